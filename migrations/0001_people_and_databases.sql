@@ -1,0 +1,69 @@
+-- A `mac` column is an HMAC under the master key. A row without a valid one is ignored.
+
+CREATE TABLE installation (
+    only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    key_id text NOT NULL
+);
+
+CREATE TABLE users (
+    id uuid PRIMARY KEY,
+    email text NOT NULL UNIQUE,
+    name text NOT NULL,
+    role text NOT NULL CONSTRAINT known_role CHECK (role IN ('operator', 'admin', 'auditor')),
+    password_hash text NOT NULL,
+    created_at timestamptz NOT NULL,
+    mac bytea NOT NULL
+);
+
+-- Browser sessions and API tokens. Only a hash of the secret is kept.
+CREATE TABLE staff_tokens (
+    hash bytea PRIMARY KEY,
+    kind text NOT NULL CONSTRAINT known_kind CHECK (kind IN ('session', 'api')),
+    user_id uuid NOT NULL REFERENCES users,
+    created_at timestamptz NOT NULL,
+    expires_at timestamptz,
+    mac bytea NOT NULL,
+    CONSTRAINT a_session_expires CHECK (kind <> 'session' OR expires_at IS NOT NULL)
+);
+
+-- Failed sign-ins and wrong codes, counted per subject until they expire.
+CREATE TABLE strikes (
+    id uuid PRIMARY KEY,
+    subject bytea NOT NULL,
+    expires_at timestamptz NOT NULL
+);
+CREATE INDEX strikes_by_subject ON strikes (subject, expires_at);
+
+CREATE TABLE customers (
+    id uuid PRIMARY KEY,
+    slug text NOT NULL UNIQUE,
+    name text NOT NULL,
+    created_at timestamptz NOT NULL
+);
+
+CREATE TABLE approvers (
+    id uuid PRIMARY KEY,
+    customer_id uuid NOT NULL REFERENCES customers,
+    email text NOT NULL,
+    created_at timestamptz NOT NULL,
+    mac bytea NOT NULL,
+    UNIQUE (customer_id, email)
+);
+-- Serves the check that a new member of staff is nobody's approver.
+CREATE INDEX approvers_by_email ON approvers (email);
+
+CREATE TABLE databases (
+    id uuid PRIMARY KEY,
+    customer_id uuid NOT NULL REFERENCES customers,
+    name text NOT NULL,
+    kind text NOT NULL,
+    -- The same under every host name, so that no database is enrolled twice.
+    identity text NOT NULL UNIQUE,
+    -- Databases that share a server share its limit on simultaneous work.
+    server text NOT NULL,
+    sealed_connection bytea NOT NULL,
+    last_check jsonb NOT NULL,
+    checked_at timestamptz NOT NULL,
+    created_at timestamptz NOT NULL,
+    UNIQUE (customer_id, name)
+);

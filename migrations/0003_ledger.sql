@@ -1,0 +1,56 @@
+-- One RFC 6962 tree per customer, under the customer's id. The provider's own has the nil id.
+CREATE TABLE ledger_logs (
+    id uuid PRIMARY KEY,
+    size bigint NOT NULL DEFAULT 0,
+    -- The roots of the complete subtrees, largest first: all that an append needs.
+    frontier bytea NOT NULL DEFAULT ''
+);
+INSERT INTO ledger_logs (id) VALUES ('00000000-0000-0000-0000-000000000000');
+
+-- No foreign keys: every statement writes here, and they would add a row lock each.
+CREATE TABLE ledger_entries (
+    log_id uuid NOT NULL,
+    index bigint NOT NULL,
+    ticket_id uuid,
+    event text NOT NULL,
+    -- The exact text that was hashed.
+    leaf text NOT NULL,
+    -- The leaf's hash, then the root of each subtree that this entry completes.
+    hashes bytea NOT NULL,
+    PRIMARY KEY (log_id, index)
+);
+-- Serves a ticket's timeline.
+CREATE INDEX ledger_timeline ON ledger_entries (ticket_id, index) WHERE event LIKE 'ticket.%';
+-- Serves a ticket's statements.
+CREATE INDEX ledger_statements ON ledger_entries (ticket_id, index) WHERE event LIKE 'statement.%';
+
+-- SQL and bind values, sealed. They live beside the tree, which holds only their salted hash.
+CREATE TABLE statement_texts (
+    log_id uuid NOT NULL,
+    index bigint NOT NULL,
+    sealed bytea NOT NULL,
+    PRIMARY KEY (log_id, index)
+);
+
+CREATE FUNCTION refuse_ledger_change() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE EXCEPTION 'the ledger is append-only: % on % is refused', TG_OP, TG_TABLE_NAME
+        USING ERRCODE = 'insufficient_privilege';
+END
+$$;
+
+CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON ledger_entries
+    FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
+CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON statement_texts
+    FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
+CREATE TRIGGER append_only BEFORE DELETE OR TRUNCATE ON ledger_logs
+    FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
+CREATE TRIGGER only_grows BEFORE UPDATE ON ledger_logs
+    FOR EACH ROW WHEN (NEW.size <= OLD.size OR NEW.id <> OLD.id)
+    EXECUTE FUNCTION refuse_ledger_change();
+
+-- Ordinary triggers can be skipped with session_replication_role.
+ALTER TABLE ledger_entries ENABLE ALWAYS TRIGGER append_only;
+ALTER TABLE statement_texts ENABLE ALWAYS TRIGGER append_only;
+ALTER TABLE ledger_logs ENABLE ALWAYS TRIGGER append_only;
+ALTER TABLE ledger_logs ENABLE ALWAYS TRIGGER only_grows;

@@ -1,0 +1,180 @@
+//! The command line. Results go to standard output, and messages to standard error.
+
+mod database;
+mod logging;
+
+use std::io::{Read, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+use uuid::Uuid;
+
+use crate::domain::{Email, Origin, Role};
+use crate::server::{Listeners, Server, stop_signal};
+use crate::settings::Settings;
+use crate::workflow::{Error, enrolment, staff};
+use crate::{clock, demo, keys, notify};
+
+/// Emergency database access that the customer approves, watches and can stop.
+#[derive(Parser)]
+#[command(name = "glassgate", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Try it out, with sample customers and an inbox for their mail
+    Demo {
+        /// Keep the demo's data in this folder
+        #[arg(long, value_name = "FOLDER")]
+        data_dir: Option<PathBuf>,
+    },
+    /// Print a new master key
+    Keygen,
+    /// Run the web server, the gateway and the worker
+    Serve,
+    /// Manage staff
+    #[command(subcommand)]
+    User(UserCommand),
+    /// Manage API tokens
+    #[command(subcommand)]
+    Token(TokenCommand),
+    /// Manage customers
+    #[command(subcommand)]
+    Customer(CustomerCommand),
+    /// Manage the customers' databases
+    #[command(subcommand)]
+    Database(database::Command),
+    /// Check the way to the mail server
+    #[command(subcommand)]
+    Mail(MailCommand),
+}
+
+#[derive(Subcommand)]
+enum UserCommand {
+    /// Add a member of staff
+    Add {
+        email: String,
+        /// The name that customers see
+        #[arg(long)]
+        name: String,
+        #[arg(long, value_name = "operator|admin|auditor", value_parser = parse_role)]
+        role: Role,
+        /// Read the password from standard input
+        #[arg(long, required = true)]
+        password_stdin: bool,
+    },
+}
+
+#[derive(Subcommand)]
+enum TokenCommand {
+    /// Print a new API token, which has its user's rights
+    Create { email: String },
+}
+
+#[derive(Subcommand)]
+enum CustomerCommand {
+    /// Add a customer and the people who decide for them
+    Add {
+        /// A short name for commands and the API
+        slug: String,
+        #[arg(long)]
+        name: String,
+        /// An approver's address; repeat it for several
+        #[arg(long = "approver", value_name = "EMAIL", required = true)]
+        approvers: Vec<String>,
+    },
+}
+
+#[derive(Subcommand)]
+enum MailCommand {
+    /// Send a test mail with the present settings
+    Test { email: String },
+}
+
+fn parse_role(typed: &str) -> Result<Role, &'static str> {
+    typed.parse().map_err(|_| "must be operator, admin or auditor")
+}
+
+/// Runs the command that the process was started with.
+pub fn run() -> ExitCode {
+    let cli = Cli::parse();
+    logging::start(matches!(cli.command, Command::Serve));
+    let outcome = tokio::runtime::Runtime::new().context("cannot start").and_then(|runtime| {
+        let outcome = runtime.block_on(execute(cli.command, &cli.settings));
+        runtime.shutdown_background();
+        outcome
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn execute(command: Command, settings: &Settings) -> Result<()> {
+    match command {
+        Command::Demo { data_dir } => demo::run(settings, data_dir).await,
+        Command::Keygen => print(&keys::random_secret()),
+        Command::Serve => {
+            Server::start(settings, || Listeners::bind(settings)).await?.run(stop_signal()?).await
+        }
+        Command::User(UserCommand::Add { email, name, role, .. }) => {
+            let store = settings.open_store().await?;
+            let user =
+                staff::add_user(&store, &Origin::COMMAND, &email, &name, role, &line_from_stdin()?)
+                    .await?;
+            eprintln!("Added {} as {}.", user.email, user.role);
+            Ok(())
+        }
+        Command::Token(TokenCommand::Create { email }) => print(
+            &staff::create_token(&settings.open_store().await?, &Origin::COMMAND, &email).await?,
+        ),
+        Command::Customer(CustomerCommand::Add { slug, name, approvers }) => {
+            let store = settings.open_store().await?;
+            let customer =
+                enrolment::add_customer(&store, &Origin::COMMAND, &slug, &name, &approvers).await?;
+            eprintln!("Added the customer {}.", customer.slug);
+            Ok(())
+        }
+        Command::Database(command) => command.execute(settings).await,
+        Command::Mail(MailCommand::Test { email }) => {
+            let mail = notify::test_mail(
+                &settings.provider()?,
+                &Email::parse(&email).map_err(Error::in_field("email"))?,
+            )?;
+            let sent = settings.mailer()?.send(&mail, Uuid::new_v4(), clock::now()).await;
+            sent.context("the mail was not sent: check GLASSGATE_SMTP_URL")?;
+            eprintln!("The mail server accepted a mail to {}.", mail.to);
+            Ok(())
+        }
+    }
+}
+
+/// Unlike `println!`, this does not panic when the reader has gone.
+fn print(result: &str) -> Result<()> {
+    writeln!(std::io::stdout(), "{result}").context("cannot write the result")
+}
+
+/// Without the line break, or the byte order mark, that a shell or an editor adds.
+fn line_from_stdin() -> Result<String> {
+    let mut text = String::new();
+    std::io::stdin()
+        .take(1 << 16)
+        .read_to_string(&mut text)
+        .context("standard input is not UTF-8 text")?;
+    let line = text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
+    anyhow::ensure!(
+        !line.contains(['\r', '\n', '\0']),
+        "standard input must be one line of UTF-8 text"
+    );
+    Ok(line.into())
+}

@@ -1,0 +1,174 @@
+//! `glassgate demo`: the real server, with a PostgreSQL, sample data and a mail catcher around it.
+
+mod catcher;
+mod cluster;
+mod inbox;
+mod samples;
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::net::TcpListener;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use self::cluster::{Cluster, Launch};
+use crate::keys::random_secret;
+use crate::server::{Listeners, Server, listen, stop_signal};
+use crate::settings::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given};
+
+const INBOX_LISTEN: &str = "127.0.0.1:8025";
+const ANY_PORT: &str = "127.0.0.1:0";
+
+/// What a kept demo needs to start again.
+#[derive(Serialize, Deserialize)]
+struct Memory {
+    secret_key: String,
+    postgres_port: u16,
+    postgres_password: String,
+    staff_password: String,
+}
+
+impl Memory {
+    fn fresh() -> Result<Self> {
+        Ok(Self {
+            secret_key: random_secret(),
+            postgres_port: TcpListener::bind(ANY_PORT)?.local_addr()?.port(),
+            postgres_password: random_secret(),
+            staff_password: format!("demo-{}", &random_secret()[..8]),
+        })
+    }
+
+    fn kept_in(folder: &Path) -> Result<Self> {
+        let file = folder.join("demo.json");
+        if !file.exists() {
+            private_file(&file)?.write_all(&serde_json::to_vec(&Self::fresh()?)?)?;
+        }
+        serde_json::from_slice(&fs::read(&file)?)
+            .with_context(|| format!("{} is damaged", file.display()))
+    }
+
+    fn postgres_url(&self, user: &str, database: &str) -> String {
+        format!(
+            "postgres://{user}:{}@127.0.0.1:{}/{database}?sslmode=disable",
+            self.postgres_password, self.postgres_port
+        )
+    }
+}
+
+fn private_file(path: &Path) -> Result<File> {
+    let file = File::options().create(true).write(true).truncate(true).mode(0o600).open(path);
+    file.with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A chosen address must be free. The usual one gives way to any free port.
+fn demo_listener(name: &str, chosen: &Option<String>, usual: &str) -> Result<TcpListener> {
+    given(chosen).map_or_else(
+        || listen(name, usual).or_else(|_| listen(name, ANY_PORT)),
+        |chosen| listen(name, chosen),
+    )
+}
+
+pub async fn run(given_settings: &Settings, data_dir: Option<PathBuf>) -> Result<()> {
+    let stop = stop_signal()?;
+    let scratch = tempfile::Builder::new().prefix("glassgate-demo-").tempdir()?;
+    let folder = data_dir.as_deref().unwrap_or(scratch.path());
+    fs::create_dir_all(folder)
+        .with_context(|| format!("--data-dir: cannot create {}", folder.display()))?;
+    let claim = private_file(&folder.join("lock"))?;
+    claim
+        .try_lock()
+        .ok()
+        .with_context(|| format!("--data-dir: another demo is using {}", folder.display()))?;
+    let memory = Memory::kept_in(folder)?;
+
+    eprintln!("Starting PostgreSQL.");
+    let _postgres: Cluster = Launch {
+        binaries: &cluster::binaries()?,
+        folder: &folder.join("postgres"),
+        discard: false,
+        port: memory.postgres_port,
+        password: &memory.postgres_password,
+        settings: &[],
+    }
+    .start()?;
+    samples::create_databases(&memory).await?;
+
+    let listeners = Listeners {
+        http: demo_listener("GLASSGATE_LISTEN", &given_settings.listen, DEFAULT_LISTEN)?,
+        gateway: demo_listener(
+            "GLASSGATE_GATEWAY_LISTEN",
+            &given_settings.gateway_listen,
+            DEFAULT_GATEWAY_LISTEN,
+        )?,
+    };
+    let (smtp, inbox) =
+        (TcpListener::bind(ANY_PORT)?, demo_listener("the inbox's address", &None, INBOX_LISTEN)?);
+    let own_url = format!("http://{}", listeners.http.local_addr()?);
+    let settings = Settings {
+        database_url: Some(memory.postgres_url("postgres", samples::LEDGER)),
+        secret_key: Some(memory.secret_key.clone()),
+        public_url: Some(given(&given_settings.public_url).map_or(own_url, str::to_owned)),
+        smtp_url: Some(format!("smtp://{}", smtp.local_addr()?)),
+        mail_from: Some(samples::SENDER.into()),
+        provider_name: Some(samples::PROVIDER.into()),
+        database_url_file: None,
+        secret_key_file: None,
+        smtp_url_file: None,
+        ..given_settings.clone()
+    };
+    let server = Server::start(&settings, || Ok(listeners)).await?;
+    samples::enrol(&server.app.store, &memory).await?;
+
+    let inbox_url = format!("http://{}", inbox.local_addr()?);
+    let mailbox = catcher::start(smtp, folder.join("mail"))?;
+    tokio::spawn(inbox::server(inbox, mailbox, server.app.site.url("/tickets/new"))?);
+    let settings_file = write_settings(folder, &settings)?;
+    println!(
+        "
+Glassgate's demo is running.
+
+  Staff:     {staff}
+  Sign in:   {operator}
+  Password:  {password}
+  Inbox:     {inbox_url}
+
+1. Sign in, and request access to the database of Scott's company, Tiger Outfitters.
+2. Be Scott: open his mail in the inbox, follow the link, and approve with the mailed code.
+3. Copy the psql command from your ticket, and try: SELECT * FROM orders WHERE status = 'stuck';
+4. Be Scott again: see your statement, stop the access, and watch psql lose its connection.
+
+{admin} and {auditor} have the same password.
+For the other commands, load the demo's settings with: . {settings_file}
+Ctrl-C stops the demo. {fate}",
+        staff = server.app.site.url("/login"),
+        operator = samples::STAFF[0].0,
+        admin = samples::STAFF[1].0,
+        auditor = samples::STAFF[2].0,
+        password = memory.staff_password,
+        settings_file = settings_file.display(),
+        fate = if data_dir.is_some() {
+            "Its data is kept."
+        } else {
+            "Its data is then deleted; --data-dir keeps it."
+        },
+    );
+    server.run(stop).await
+}
+
+fn write_settings(folder: &Path, settings: &Settings) -> Result<PathBuf> {
+    let path = std::path::absolute(folder.join("settings.env"))?;
+    let mut file = private_file(&path)?;
+    for (name, value) in [
+        ("DATABASE_URL", &settings.database_url),
+        ("SECRET_KEY", &settings.secret_key),
+        ("SMTP_URL", &settings.smtp_url),
+        ("MAIL_FROM", &settings.mail_from),
+        ("PROVIDER_NAME", &settings.provider_name),
+    ] {
+        writeln!(file, "export GLASSGATE_{name}='{}'", given(value).unwrap_or_default())?;
+    }
+    Ok(path)
+}

@@ -1,0 +1,120 @@
+//! The demo's provider, staff, customers and data. Each step is skipped if it has been done.
+
+use anyhow::{Result, ensure};
+use tokio_postgres::{Client, NoTls};
+
+use super::Memory;
+use crate::domain::{Origin, Role};
+use crate::store::Store;
+use crate::target::Connection;
+use crate::wire::Address;
+use crate::workflow::{self, enrolment, staff};
+
+pub const LEDGER: &str = "glassgate";
+pub const PROVIDER: &str = "Brightcart";
+pub const SENDER: &str = "access@brightcart.example";
+pub const STAFF: [(&str, &str, Role); 3] = [
+    ("operator@brightcart.example", "Olivia Marsh", Role::Operator),
+    ("admin@brightcart.example", "Adrian Cole", Role::Admin),
+    ("auditor@brightcart.example", "Aud Lindqvist", Role::Auditor),
+];
+
+/// No superuser, as on a managed service.
+const MANAGING_ROLE: &str = "access_manager";
+
+struct Sample {
+    slug: &'static str,
+    name: &'static str,
+    approver: &'static str,
+    /// As an SQL array.
+    products: &'static str,
+}
+
+const CUSTOMERS: [Sample; 2] = [
+    Sample {
+        slug: "scott",
+        name: "Tiger Outfitters",
+        approver: "scott@tiger.example",
+        products: "{Trail tent,Down sleeping bag,Head torch,Rain shell,Camp stove,Walking poles,Day pack,Wool socks}",
+    },
+    Sample {
+        slug: "harbour",
+        name: "Harbour Books",
+        approver: "mara@harbour.example",
+        products: "{Coastal atlas,Tide tables,Knots for beginners,Field guide to gulls,Galley cookbook,Blank logbook}",
+    },
+];
+
+async fn connect(url: &str) -> Result<Client> {
+    let (client, connection) = tokio_postgres::connect(url, NoTls).await?;
+    tokio::spawn(connection);
+    Ok(client)
+}
+
+pub async fn create_databases(memory: &Memory) -> Result<()> {
+    let server = connect(&memory.postgres_url("postgres", "postgres")).await?;
+    // The ledger is made last, so that it marks a finished set-up.
+    if server.query_opt("SELECT FROM pg_database WHERE datname = $1", &[&LEDGER]).await?.is_some() {
+        return Ok(());
+    }
+    let password = &memory.postgres_password;
+    let manager = format!(
+        "CREATE ROLE {MANAGING_ROLE} LOGIN CREATEROLE PASSWORD '{password}' IN ROLE pg_signal_backend"
+    );
+    server.batch_execute(&format!("DROP ROLE IF EXISTS {MANAGING_ROLE}; {manager}")).await?;
+    for Sample { slug, products, .. } in CUSTOMERS {
+        for statement in [
+            format!("DROP DATABASE IF EXISTS {slug}_shop"),
+            format!("DROP ROLE IF EXISTS {slug}_owner"),
+            format!("CREATE ROLE {slug}_owner ADMIN {MANAGING_ROLE}"),
+            format!("CREATE DATABASE {slug}_shop OWNER {slug}_owner"),
+        ] {
+            server.batch_execute(&statement).await?;
+        }
+        let shop = connect(&memory.postgres_url("postgres", &format!("{slug}_shop"))).await?;
+        let prepare = format!(
+            "REVOKE CREATE ON SCHEMA public FROM PUBLIC; ALTER SCHEMA public OWNER TO {slug}_owner"
+        );
+        let data = include_str!("shop.sql");
+        shop.batch_execute(&format!(
+            "{prepare}; SET ROLE {slug}_owner; SET demo.products = '{products}'; {data}"
+        ))
+        .await?;
+    }
+    Ok(server.batch_execute(&format!("CREATE DATABASE {LEDGER}")).await?)
+}
+
+/// The samples are valid, so the only possible complaint is that they are already there.
+fn unless_present<T>(outcome: workflow::Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(workflow::Error::Invalid(_)) => Ok(None),
+        outcome => Ok(Some(outcome?)),
+    }
+}
+
+pub async fn enrol(store: &Store, memory: &Memory) -> Result<()> {
+    let origin = &Origin::COMMAND;
+    for (email, name, role) in STAFF {
+        unless_present(
+            staff::add_user(store, origin, email, name, role, &memory.staff_password).await,
+        )?;
+    }
+    for Sample { slug, name, approver, .. } in CUSTOMERS {
+        unless_present(
+            enrolment::add_customer(store, origin, slug, name, &[approver.into()]).await,
+        )?;
+        let address = Address::parse(&memory.postgres_url(MANAGING_ROLE, &format!("{slug}_shop")))
+            .map_err(anyhow::Error::msg)?;
+        if let Some(check) = unless_present(
+            enrolment::add_database(store, origin, slug, "shop", Connection::Postgres(address))
+                .await,
+        )? {
+            ensure!(
+                check.problems.is_empty(),
+                "the sample database failed its check: {}",
+                check.problems.join(" ")
+            );
+        }
+    }
+    Ok(())
+}

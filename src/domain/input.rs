@@ -1,0 +1,142 @@
+//! Turns what people type into values that the rest of the program can trust.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// What is wrong with one field, in words for the person who filled it in.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, thiserror::Error, utoipa::ToSchema)]
+#[error("{field}: {message}")]
+pub struct FieldError {
+    pub field: String,
+    pub message: String,
+}
+
+impl FieldError {
+    pub fn new(field: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { field: field.into(), message: message.into() }
+    }
+}
+
+/// Gathers every mistake in a form, so that all are reported at once.
+#[derive(Default)]
+pub struct Fields(pub Vec<FieldError>);
+
+impl Fields {
+    pub fn take<T>(&mut self, field: &str, parsed: Result<T, String>) -> Option<T> {
+        parsed.map_err(|message| self.0.push(FieldError::new(field, message))).ok()
+    }
+}
+
+/// A mail address in lower case.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Email(String);
+
+impl Email {
+    pub fn parse(typed: &str) -> Result<Self, String> {
+        let address = line(typed, 254)?.to_lowercase();
+        // Quoting would give one mailbox several spellings.
+        if address.contains('"') || address.parse::<lettre::Address>().is_err() {
+            return Err(format!("{address:?} is not a mail address such as name@example.com"));
+        }
+        Ok(Self(address))
+    }
+
+    /// An address read back from a row, which was parsed before it was stored.
+    pub fn stored(address: String) -> Self {
+        Self(address)
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Email {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// The short name of a customer or a database, as used in commands and the API.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Slug(String);
+
+impl Slug {
+    pub fn parse(typed: &str) -> Result<Self, String> {
+        let slug = line(typed, 63)?.to_ascii_lowercase();
+        let allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
+        if !slug.starts_with(|c: char| c.is_ascii_alphanumeric()) || !slug.chars().all(allowed) {
+            return Err(format!(
+                "{slug:?} must start with a letter or digit and hold only a-z, 0-9, '-', '_' and '.'"
+            ));
+        }
+        Ok(Self(slug))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// Required text of one line.
+pub fn line(typed: &str, limit: usize) -> Result<String, String> {
+    let text = paragraph(typed, limit)?;
+    if text.contains('\n') {
+        return Err("must be a single line".into());
+    }
+    Ok(text)
+}
+
+/// Required text that may have several lines.
+pub fn paragraph(typed: &str, limit: usize) -> Result<String, String> {
+    let text = typed
+        .trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
+        .replace("\r\n", "\n")
+        .replace(['\r', '\u{2028}', '\u{2029}'], "\n");
+    let length = text.chars().count();
+    if length == 0 {
+        return Err("must not be empty".into());
+    }
+    if length > limit {
+        return Err(format!("is too long: {length} characters, and the limit is {limit}"));
+    }
+    match text.chars().find(|&c| hides_or_reorders_text(c)) {
+        Some('\0') => Err("must not contain a NUL byte".into()),
+        Some(c) => Err(format!("must not contain the control character U+{:04X}", u32::from(c))),
+        None => Ok(text),
+    }
+}
+
+pub fn hides_or_reorders_text(c: char) -> bool {
+    (c.is_control() && c != '\n' && c != '\t')
+        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_has_one_spelling() {
+        assert_eq!(Email::parse(" Scott@Example.COM\n").unwrap().as_str(), "scott@example.com");
+        for bad in ["", "scott", "\"scott\"@example.com", "a@b.c\r\nBcc: x@y.z", "A <a@b.c>"] {
+            assert!(Email::parse(bad).is_err(), "{bad:?}");
+        }
+    }
+
+    #[test]
+    fn the_limit_counts_characters_and_one_per_line_break() {
+        assert_eq!(paragraph("ä\r\nö", 3).unwrap(), "ä\nö");
+        assert!(paragraph("ä\r\nöü", 3).unwrap_err().contains("limit is 3"));
+    }
+
+    #[test]
+    fn text_cannot_hide_or_reorder_itself() {
+        assert!(paragraph("a\0b", 9).unwrap_err().contains("NUL"));
+        assert!(paragraph("a\u{1b}[2Jb", 9).unwrap_err().contains("U+001B"));
+        assert!(paragraph("a\u{202e}b", 9).unwrap_err().contains("U+202E"));
+        assert!(line("a\u{2028}b", 9).unwrap_err().contains("single line"));
+    }
+}

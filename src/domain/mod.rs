@@ -1,0 +1,23 @@
+//! Terms, states and the rules that join them. Nothing here does I/O or reads a clock.
+
+mod actor;
+mod input;
+#[cfg(test)]
+mod properties;
+mod terms;
+mod ticket;
+mod transition;
+mod wording;
+
+pub use actor::{Actor, Origin, Role, Staff};
+pub use input::{Email, FieldError, Fields, Slug, hides_or_reorders_text, line, paragraph};
+pub use terms::{
+    Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Hours, Named, Person, REASON_LIMIT,
+    TargetKind, Terms,
+};
+pub use ticket::{EndReason, State, Ticket};
+pub use transition::{Event, transition};
+pub use wording::{exact_time, minute, time_left};
+
+/// A moment, always in UTC.
+pub type Time = chrono::DateTime<chrono::Utc>;

@@ -1,0 +1,185 @@
+//! Seeded random histories, checked against the promises after every step.
+
+use std::collections::HashSet;
+
+use chrono::{DateTime, TimeDelta};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use strum::VariantArray;
+use uuid::Uuid;
+
+use super::*;
+
+fn address(name: &str) -> Email {
+    Email::parse(&format!("{name}@example.com")).unwrap()
+}
+
+fn any_access(rng: &mut StdRng) -> Access {
+    Access {
+        access_type: AccessType::VARIANTS[rng.random_range(0..3)],
+        duration_hours: Hours::try_from(rng.random_range(1..=24)).unwrap(),
+    }
+}
+
+fn new_ticket(rng: &mut StdRng) -> Ticket {
+    let named = |name: &str| Named { id: Uuid::nil(), name: name.into() };
+    let terms = Terms {
+        customer: named("Customer"),
+        customer_slug: "customer".into(),
+        database: named("orders"),
+        target: TargetKind::Postgres,
+        target_identity: "1/2".into(),
+        operator: Person { id: Uuid::nil(), email: address("operator"), name: "Operator".into() },
+        access: any_access(rng),
+        reason: "An incident".into(),
+        case_id: None,
+        caveats: vec![],
+    };
+    Ticket::new(Uuid::nil(), terms, DateTime::from_timestamp(1_800_000_000, 0).unwrap())
+}
+
+fn any_event(rng: &mut StdRng, ticket: &Ticket, now: Time) -> Event {
+    let by = address(["scott", "second", "operator"][rng.random_range(0..3)]);
+    match rng.random_range(0..22) {
+        0..=2 => Event::Approve { by, access: ticket.terms.access },
+        3..=4 => Event::Approve { by, access: any_access(rng) },
+        5..=8 => Event::Enable,
+        9..=12 => Event::Opened { at: now + TimeDelta::minutes(rng.random_range(-2..90)) },
+        13 => Event::Deny { by, reason: "No".into() },
+        14 => Event::Withdraw,
+        15 => Event::Lapse,
+        16 => Event::GiveUp { cause: "Unreachable".into() },
+        17 => Event::Revoke { by },
+        18 => Event::GiveBack { by },
+        19 => Event::Expire,
+        20 => Event::Distrust,
+        _ => Event::Closed,
+    }
+}
+
+/// One accepted transition.
+#[derive(Debug)]
+struct Step {
+    before: Ticket,
+    event: Event,
+    now: Time,
+    after: Ticket,
+}
+
+fn history(seed: u64) -> Vec<Step> {
+    let mut rng = StdRng::seed_from_u64(seed);
+    let mut ticket = new_ticket(&mut rng);
+    let mut now = ticket.requested_at;
+    let mut steps = vec![];
+    for _ in 0..80 {
+        now += match rng.random_range(0..20) {
+            0 => TimeDelta::hours(rng.random_range(1..30)),
+            1 => TimeDelta::minutes(-rng.random_range(1..90)),
+            _ => TimeDelta::seconds(rng.random_range(0..600)),
+        };
+        let event = any_event(&mut rng, &ticket, now);
+        if let Ok(after) = transition(&ticket, &event, now) {
+            steps.push(Step { before: ticket, event, now, after: after.clone() });
+            ticket = after;
+        }
+    }
+    steps
+}
+
+fn for_every_step(check: impl Fn(&[Step], &Step) -> bool) {
+    for seed in 0..4000 {
+        let steps = history(seed);
+        for (index, step) in steps.iter().enumerate() {
+            assert!(check(&steps[..index], step), "seed {seed}, step {index}: {step:#?}");
+        }
+    }
+}
+
+#[test]
+fn the_histories_take_every_arrow_of_the_diagram_and_no_other() {
+    use State::*;
+    let taken: HashSet<_> =
+        (0..4000).flat_map(history).map(|step| (step.before.state, step.after.state)).collect();
+    let drawn = HashSet::from([
+        (Pending, Approved),
+        (Pending, Denied),
+        (Pending, Withdrawn),
+        (Pending, Lapsed),
+        (Pending, Ending),
+        (Approved, Enabling),
+        (Approved, Lapsed),
+        (Approved, Ended),
+        (Approved, Ending),
+        (Enabling, Active),
+        (Enabling, Ending),
+        (Active, Ending),
+        (Ending, Ended),
+        (Ending, Failed),
+    ]);
+    assert_eq!(taken, drawn);
+}
+
+#[test]
+fn nothing_opens_without_a_timely_approval_by_someone_else() {
+    for_every_step(|earlier, step| {
+        !matches!(step.after.state, State::Enabling | State::Active)
+            || earlier.iter().any(|earlier| {
+                matches!(&earlier.event, Event::Approve { by, access }
+                    if *by != address("operator") && Some(*access) == step.after.granted)
+                    && earlier.now < earlier.before.decide_by
+            })
+    });
+}
+
+#[test]
+fn the_terms_never_change_and_a_grant_never_exceeds_them() {
+    for_every_step(|_, Step { before, after, .. }| {
+        after.terms == before.terms
+            && after.decide_by == before.decide_by
+            && before.granted.is_none_or(|granted| after.granted == Some(granted))
+            && after.access().access_type <= after.terms.access.access_type
+            && after.access().duration_hours <= after.terms.access.duration_hours
+    });
+}
+
+#[test]
+fn a_final_state_is_never_left() {
+    for_every_step(|_, step| !step.before.state.is_final());
+}
+
+#[test]
+fn access_lasts_the_granted_time_from_a_start_that_has_come() {
+    for_every_step(|_, Step { before, after, now, .. }| {
+        match (before.planned_end, after.started_at) {
+            (Some(planned), _) => after.planned_end == Some(planned),
+            (None, Some(start)) => {
+                start <= *now
+                    && Some(start) < after.start_by
+                    && after.planned_end == Some(start + after.access().duration_hours.duration())
+            }
+            (None, None) => after.planned_end.is_none(),
+        }
+    });
+}
+
+#[test]
+fn an_account_that_may_exist_is_confirmed_closed_before_the_ticket_is_final() {
+    for_every_step(|earlier, step| {
+        let enabled = earlier.iter().any(|earlier| earlier.event == Event::Enable);
+        !(enabled && step.after.state.is_final()) || step.event == Event::Closed
+    });
+}
+
+#[test]
+fn an_ended_ticket_says_when_and_by_whom() {
+    for_every_step(|_, Step { after, .. }| match (after.state, after.end_reason) {
+        (State::Ended, Some(EndReason::Expired)) => {
+            after.actual_end == after.planned_end && after.revoked_by.is_none()
+        }
+        (State::Ended, Some(EndReason::Revoked | EndReason::GivenBack)) => {
+            after.revoked_by.is_some() && after.actual_end.is_some()
+        }
+        (State::Ended | State::Failed, reason) => reason.is_some() && after.actual_end.is_some(),
+        _ => after.actual_end.is_none(),
+    });
+}

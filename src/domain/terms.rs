@@ -1,0 +1,182 @@
+//! What a ticket asks for.
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString, VariantArray};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::{Actor, Email};
+
+pub const REASON_LIMIT: usize = 4000;
+pub const CASE_ID_LIMIT: usize = 200;
+
+/// Ordered from the fewest rights to the most.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    Display,
+    EnumString,
+    VariantArray,
+    ToSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum AccessType {
+    #[default]
+    ReadOnly,
+    ReadWrite,
+    Admin,
+}
+
+impl AccessType {
+    pub fn parse(typed: &str) -> Result<Self, String> {
+        typed.trim().parse().map_err(|_| "must be read_only, read_write or admin".into())
+    }
+}
+
+/// A duration of 1 to 24 whole hours.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "i32", into = "i32")]
+pub struct Hours(u8);
+
+impl Hours {
+    pub const ONE: Self = Self(1);
+    const RULE: &str = "must be a whole number of hours from 1 to 24";
+
+    pub fn parse(typed: &str) -> Result<Self, String> {
+        typed.trim().parse::<i32>().map_err(|_| Self::RULE)?.try_into()
+    }
+
+    pub fn duration(self) -> TimeDelta {
+        TimeDelta::hours(self.0.into())
+    }
+}
+
+impl TryFrom<i32> for Hours {
+    type Error = String;
+
+    fn try_from(hours: i32) -> Result<Self, String> {
+        match u8::try_from(hours) {
+            Ok(hours @ 1..=24) => Ok(Self(hours)),
+            _ => Err(Self::RULE.into()),
+        }
+    }
+}
+
+impl From<Hours> for i32 {
+    fn from(hours: Hours) -> Self {
+        hours.0.into()
+    }
+}
+
+/// The part of the terms that an approver may narrow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Access {
+    pub access_type: AccessType,
+    pub duration_hours: Hours,
+}
+
+impl Access {
+    pub fn is_within(self, other: Self) -> bool {
+        self.access_type <= other.access_type && self.duration_hours <= other.duration_hours
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, EnumString)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum TargetKind {
+    Postgres,
+}
+
+/// A customer or a database, under the name that it had when the ticket was filed.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Named {
+    pub id: Uuid,
+    pub name: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Person {
+    pub id: Uuid,
+    pub email: Email,
+    pub name: String,
+}
+
+impl Person {
+    pub fn actor(&self) -> Actor {
+        Actor::Staff { email: self.email.clone(), name: self.name.clone() }
+    }
+}
+
+/// A way in which a database departs from what an access type promises.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Caveat {
+    pub kind: CaveatKind,
+    /// The first few objects concerned, of `count` in all.
+    pub objects: Vec<String>,
+    pub count: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CaveatKind {
+    /// Functions that anyone may run with their owner's rights.
+    PrivilegedFunctions,
+    /// Tables and sequences that anyone may change.
+    PublicWrites,
+    /// Places where anyone may create objects.
+    PublicCreate,
+    RowSecurity,
+    /// Tables on which the managing role cannot grant.
+    OutOfReach,
+}
+
+impl CaveatKind {
+    /// Whether it gives more than was asked, which the approver must know. The others give less.
+    pub fn widens_access(self) -> bool {
+        matches!(self, Self::PrivilegedFunctions | Self::PublicWrites | Self::PublicCreate)
+    }
+}
+
+/// Fixed when the ticket is filed.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Terms {
+    pub customer: Named,
+    pub customer_slug: String,
+    pub database: Named,
+    pub target: TargetKind,
+    /// Tells this database from every other, whatever host name leads to it.
+    pub target_identity: String,
+    pub operator: Person,
+    #[serde(flatten)]
+    pub access: Access,
+    pub reason: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub case_id: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub caveats: Vec<Caveat>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duration_is_one_to_twenty_four_whole_hours() {
+        assert_eq!(Hours::parse("1"), Ok(Hours(1)));
+        assert_eq!(Hours::parse(" 24 "), Ok(Hours(24)));
+        for bad in ["0", "25", "1.5", "-1", "257", "one", "99999999999999999999"] {
+            assert!(Hours::parse(bad).unwrap_err().contains("1 to 24"), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The only way in which a ticket changes.
+
+use super::ticket::TIME_TO_START;
+use super::{Access, Email, EndReason, State, Ticket, Time};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Event {
+    Approve {
+        by: Email,
+        access: Access,
+    },
+    Deny {
+        by: Email,
+        reason: String,
+    },
+    Withdraw,
+    Lapse,
+    /// The worker is about to open the account.
+    Enable,
+    /// The target confirmed that the account has been open since `at`.
+    Opened {
+        at: Time,
+    },
+    GiveUp {
+        cause: String,
+    },
+    Revoke {
+        by: Email,
+    },
+    GiveBack {
+        by: Email,
+    },
+    Expire,
+    Distrust,
+    /// The target confirmed that the account is closed.
+    Closed,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("the ticket is already {0}")]
+    WrongState(State),
+    #[error("the time for this has run out")]
+    TooLate,
+    #[error("the time for this has not come")]
+    TooEarly,
+    #[error("an approval cannot grant more than was asked")]
+    WiderThanAsked,
+    #[error("nobody can approve their own request")]
+    OwnRequest,
+}
+
+pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, Refusal> {
+    use State::*;
+    let mut next = ticket.clone();
+    let passed = |deadline: Option<Time>| deadline.is_none_or(|deadline| now >= deadline);
+    next.state = match (ticket.state, event) {
+        (Pending, Event::Approve { .. } | Event::Deny { .. }) if now >= ticket.decide_by => {
+            return Err(Refusal::TooLate);
+        }
+        (Pending, Event::Approve { by, access }) => {
+            if *by == ticket.terms.operator.email {
+                return Err(Refusal::OwnRequest);
+            }
+            if !access.is_within(ticket.terms.access) {
+                return Err(Refusal::WiderThanAsked);
+            }
+            next.decided_at = Some(now);
+            next.granted = Some(*access);
+            next.granted_by = Some(by.clone());
+            next.start_by = Some(now + TIME_TO_START);
+            Approved
+        }
+        (Pending, Event::Deny { by, reason }) => {
+            next.decided_at = Some(now);
+            next.denied_by = Some(by.clone());
+            next.explanation = Some(reason.clone());
+            Denied
+        }
+        (Pending, Event::Withdraw) => Withdrawn,
+        (Pending, Event::Lapse) if now >= ticket.decide_by => Lapsed,
+        (Approved, Event::Lapse) if passed(ticket.start_by) => Lapsed,
+        (Pending | Approved, Event::Lapse) => return Err(Refusal::TooEarly),
+
+        (Approved, Event::Enable) if passed(ticket.start_by) => return Err(Refusal::TooLate),
+        (Approved, Event::Enable) => Enabling,
+        (Enabling, Event::Opened { at }) => {
+            if ticket.start_by.is_none_or(|deadline| *at >= deadline) {
+                return Err(Refusal::TooLate);
+            }
+            // A start in the future would move the end beyond the approved duration.
+            let start = now.min(*at);
+            next.started_at = Some(start);
+            next.planned_end = Some(start + ticket.access().duration_hours.duration());
+            Active
+        }
+        (Enabling, Event::GiveUp { cause }) => {
+            next.end_reason = Some(EndReason::NotOpened);
+            next.explanation = Some(cause.clone());
+            Ending
+        }
+
+        (Active, Event::Expire) if !passed(ticket.planned_end) => return Err(Refusal::TooEarly),
+        (Active, Event::Expire) => {
+            next.end_reason = Some(EndReason::Expired);
+            Ending
+        }
+        (Active, Event::Revoke { .. } | Event::GiveBack { .. }) if passed(ticket.planned_end) => {
+            return Err(Refusal::TooLate);
+        }
+        (Approved | Enabling | Active, Event::Revoke { by } | Event::GiveBack { by }) => {
+            next.end_reason = Some(match event {
+                Event::Revoke { .. } => EndReason::Revoked,
+                _ => EndReason::GivenBack,
+            });
+            next.revoked_by = Some(by.clone());
+            if ticket.state == Approved {
+                next.actual_end = Some(now);
+                Ended
+            } else {
+                Ending
+            }
+        }
+        (Pending | Approved | Enabling | Active, Event::Distrust) => {
+            next.end_reason = Some(EndReason::Untrusted);
+            Ending
+        }
+
+        (Ending, Event::Closed) => {
+            let expired = ticket.end_reason == Some(EndReason::Expired);
+            next.actual_end = Some(match ticket.planned_end {
+                Some(planned) if expired || planned < now => planned,
+                _ => now,
+            });
+            match (ticket.end_reason, ticket.started_at) {
+                (Some(EndReason::NotOpened | EndReason::Untrusted), None) => Failed,
+                _ => Ended,
+            }
+        }
+        (state, _) => return Err(Refusal::WrongState(state)),
+    };
+    Ok(next)
+}

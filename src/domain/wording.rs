@@ -1,0 +1,142 @@
+//! The words for domain values that pages, mail and commands share.
+
+use std::fmt;
+
+use super::{AccessType, Actor, Caveat, CaveatKind, EndReason, Hours, State, Terms, Ticket, Time};
+
+pub fn minute(time: &Time) -> String {
+    time.format("%-d %b %Y, %H:%M UTC").to_string()
+}
+
+pub fn exact_time(time: &Time) -> String {
+    time.format("%-d %b %Y, %H:%M:%S UTC").to_string()
+}
+
+pub fn time_left(end: &Time, now: &Time) -> String {
+    match (*end - *now).num_minutes() {
+        ..1 => "under a minute".into(),
+        minutes @ 1..60 => format!("{minutes} min"),
+        minutes => format!("{} h {} min", minutes / 60, minutes % 60),
+    }
+}
+
+impl fmt::Display for Hours {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match i32::from(*self) {
+            1 => f.write_str("1 hour"),
+            hours => write!(f, "{hours} hours"),
+        }
+    }
+}
+
+impl fmt::Display for Actor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Staff { email, name } => write!(f, "{name} ({email})"),
+            Self::Approver { email } => write!(f, "{email}"),
+            Self::Command => f.write_str("the provider's command line"),
+            Self::System => f.write_str("Glassgate"),
+        }
+    }
+}
+
+impl AccessType {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::ReadOnly => "read-only",
+            Self::ReadWrite => "read and write",
+            Self::Admin => "admin",
+        }
+    }
+}
+
+impl State {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Pending => "Pending",
+            Self::Approved => "Approved",
+            Self::Enabling => "Enabling",
+            Self::Active => "Active",
+            Self::Ending => "Ending",
+            Self::Ended => "Ended",
+            Self::Failed => "Failed",
+            Self::Denied => "Denied",
+            Self::Withdrawn => "Withdrawn",
+            Self::Lapsed => "Lapsed",
+        }
+    }
+}
+
+impl fmt::Display for Caveat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.kind {
+            CaveatKind::PrivilegedFunctions => {
+                "Any account may run these SECURITY DEFINER functions, which can change data with their owner's rights"
+            }
+            CaveatKind::PublicWrites => "Any account may change these, because PUBLIC may",
+            CaveatKind::PublicCreate => "Any account may create objects of its own in",
+            CaveatKind::RowSecurity => "Row-level security may hide some or all rows of",
+            CaveatKind::OutOfReach => "The managing role cannot grant access to",
+        })?;
+        write!(f, ": {}", self.objects.join(", "))?;
+        match self.count.saturating_sub(self.objects.len()) {
+            0 => f.write_str("."),
+            more => write!(f, " and {more} more."),
+        }
+    }
+}
+
+impl Terms {
+    /// What the approver must be told besides the access type.
+    pub fn exceptions(&self) -> Vec<&Caveat> {
+        self.caveats.iter().filter(|caveat| caveat.kind.widens_access()).collect()
+    }
+}
+
+impl Ticket {
+    /// What the account can do, as phrases that follow "can".
+    pub fn rights(&self) -> &'static [&'static str] {
+        match self.access().access_type {
+            AccessType::ReadOnly => &["read all data in this database"],
+            AccessType::ReadWrite => {
+                &["read all data in this database", "add rows and change existing rows"]
+            }
+            AccessType::Admin => &[
+                "read, change and delete all data in this database",
+                "act as its owner: alter or drop tables, grant rights and set the owner's password, with effects that outlast the access",
+            ],
+        }
+    }
+
+    /// What the account cannot do, as phrases that follow "cannot".
+    pub fn limits(&self) -> &'static [&'static str] {
+        match self.access().access_type {
+            AccessType::ReadOnly => &["add, change or delete rows", "alter your tables"],
+            AccessType::ReadWrite => &["delete rows", "alter your tables"],
+            AccessType::Admin => &["act as a superuser of the server"],
+        }
+    }
+
+    /// Why the ticket is over or about to be, in one sentence.
+    pub fn outcome(&self) -> Option<String> {
+        let name = |email: &Option<super::Email>| email.as_ref().map(ToString::to_string);
+        Some(match (self.state, self.end_reason) {
+            (State::Denied, _) => format!("Denied by {}.", name(&self.denied_by)?),
+            (State::Withdrawn, _) => "Withdrawn before anyone decided.".into(),
+            (State::Lapsed, _) if self.granted.is_some() => {
+                "The approval was not used in time.".into()
+            }
+            (State::Lapsed, _) => "Nobody decided in time.".into(),
+            (_, Some(EndReason::Expired)) => "The approved time ran out.".into(),
+            (_, Some(EndReason::Revoked)) => format!("Revoked by {}.", name(&self.revoked_by)?),
+            (_, Some(EndReason::GivenBack)) => {
+                format!("Given back by {}.", name(&self.revoked_by)?)
+            }
+            (_, Some(EndReason::NotOpened)) => "The account could not be opened.".into(),
+            (_, Some(EndReason::Untrusted)) => {
+                "Stopped because its record was changed outside Glassgate.".into()
+            }
+            (_, None) => return None,
+        })
+    }
+}

@@ -1,0 +1,177 @@
+//! The operator's side of a connection, from the first packet to the proof of the password.
+
+use std::time::Duration;
+
+use bytes::BytesMut;
+use pgwire::api::auth::Password;
+use pgwire::api::auth::sasl::scram::{SCRAM_ITERATIONS, ScramServerAuth, gen_salted_password};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio_rustls::TlsAcceptor;
+
+use super::refusal::Refusal;
+use super::startup::{Opening, Startup};
+use crate::target::postgres::ticket_of_account;
+use crate::wire::Stream;
+use crate::wire::frame::{Body, Frame, WireError};
+use crate::workflow::App;
+use crate::workflow::sessions::{self, Admission};
+
+/// PostgreSQL's own limit on a start-up packet.
+const HANDSHAKE_MESSAGE_LIMIT: usize = 10_000;
+const PROTOCOL_3_0: u32 = 3 << 16;
+const SPECIAL: u16 = 1234;
+const CANCEL: u16 = 5678;
+const TLS: u16 = 5679;
+const GSS: u16 = 5680;
+
+pub struct Client {
+    pub stream: Stream,
+    /// Bytes that have been read and not yet handled.
+    pub inbox: BytesMut,
+    /// While part of a message has been written, an error cannot be slipped in.
+    pub is_mid_message: bool,
+}
+
+impl Client {
+    pub fn new(stream: Stream) -> Self {
+        Self { stream, inbox: BytesMut::new(), is_mid_message: false }
+    }
+
+    async fn send(&mut self, bytes: &[u8]) -> std::io::Result<()> {
+        self.stream.write_all(bytes).await?;
+        self.stream.flush().await
+    }
+
+    /// Reads no byte beyond the packet, so that nothing sent in clear can pass as sent inside TLS.
+    async fn packet(&mut self) -> Result<Vec<u8>, WireError> {
+        let size = self.stream.read_u32().await? as usize;
+        if !(8..=HANDSHAKE_MESSAGE_LIMIT).contains(&size) {
+            return Err(WireError::Malformed(
+                "this port speaks PostgreSQL's protocol, and that is no start-up packet",
+            ));
+        }
+        let mut packet = vec![0; size - 4];
+        self.stream.read_exact(&mut packet).await?;
+        Ok(packet)
+    }
+
+    pub async fn opening(&mut self, tls: Option<&TlsAcceptor>) -> Result<Opening, Refusal> {
+        let mut tls_owed = tls;
+        loop {
+            let packet = self.packet().await?;
+            let mut body = Body(&packet);
+            match (body.u16()?, body.u16()?, tls_owed) {
+                (SPECIAL, TLS, Some(acceptor)) => {
+                    self.send(b"S").await?;
+                    let plain = std::mem::replace(&mut self.stream, Box::new(tokio::io::empty()));
+                    self.stream = Box::new(acceptor.accept(plain).await?);
+                    tls_owed = None;
+                }
+                (SPECIAL, TLS | GSS, _) => self.send(b"N").await?,
+                // Most clients send this in clear, whatever the session uses.
+                (SPECIAL, CANCEL, _) => return Ok(Opening::Cancel(body.0.to_vec())),
+                (3, _, Some(_)) => {
+                    return Err(Refusal::denied(
+                        "this gateway requires TLS: connect with sslmode=require or stricter",
+                    ));
+                }
+                (3, minor, None) => {
+                    let startup = Startup::parse(body)?;
+                    if minor > 0 || !startup.extensions.is_empty() {
+                        let names: String =
+                            startup.extensions.iter().map(|name| format!("{name}\0")).collect();
+                        let count = (startup.extensions.len() as u32).to_be_bytes();
+                        self.send(
+                            Frame::new(
+                                b'v',
+                                &[&PROTOCOL_3_0.to_be_bytes(), &count, names.as_bytes()],
+                            )
+                            .bytes(),
+                        )
+                        .await?;
+                    }
+                    return Ok(Opening::Session(startup));
+                }
+                _ => {
+                    return Err(Refusal::unsupported(
+                        "only version 3 of PostgreSQL's protocol is supported",
+                    ));
+                }
+            }
+        }
+    }
+
+    pub async fn log_in(&mut self, app: &App, startup: &Startup) -> Result<Admission, Refusal> {
+        let ticket_id = ticket_of_account(&startup.user).ok_or_else(|| {
+            Refusal::denied(
+                "this user belongs to no ticket: copy the command from your ticket's page",
+            )
+        })?;
+        let admission = sessions::admit(app, ticket_id).await?;
+        self.prove_password(&admission.account.password).await?;
+        let names = [&admission.address.database, &admission.ticket.terms.database.name];
+        if startup
+            .database
+            .as_ref()
+            .is_some_and(|asked| *asked != startup.user && !names.contains(&asked))
+        {
+            return Err(Refusal::denied(format!(
+                "this ticket is for the database {:?} and no other",
+                names[0]
+            )));
+        }
+        Ok(admission)
+    }
+
+    async fn prove_password(&mut self, password: &str) -> Result<(), Refusal> {
+        let failed = |_| Refusal::new("28P01", "password authentication failed");
+        let first = self.challenge(10, b"SCRAM-SHA-256\0\0").await?;
+        let mut first = first.body();
+        if first.string()? != b"SCRAM-SHA-256" {
+            return Err(Refusal::unsupported("only SCRAM-SHA-256 is offered"));
+        }
+        let salt: [u8; 16] = rand::random();
+        let expected = Password::new(
+            Some(salt.to_vec()),
+            gen_salted_password(password, &salt, SCRAM_ITERATIONS),
+        );
+        let (challenge, waiting) = ScramServerAuth::new()
+            .on_client_first_message(first.value()?.unwrap_or_default(), expected)
+            .map_err(failed)?;
+        let proof = self.challenge(11, challenge.as_bytes()).await?;
+        let signature = waiting.on_client_final_message(proof.body().0).map_err(failed)?;
+        Ok(self.send(authentication(12, signature.as_bytes()).bytes()).await?)
+    }
+
+    async fn challenge(&mut self, step: u32, data: &[u8]) -> Result<Frame, WireError> {
+        self.send(authentication(step, data).bytes()).await?;
+        let reply = Frame::read(&mut self.stream, &mut self.inbox, HANDSHAKE_MESSAGE_LIMIT).await?;
+        if reply.tag() == b'p' {
+            Ok(reply)
+        } else {
+            Err(WireError::Malformed("a password message was expected"))
+        }
+    }
+
+    pub async fn welcome(&mut self) -> std::io::Result<()> {
+        self.send(authentication(0, b"").bytes()).await
+    }
+
+    /// Says why, if the client can still be told, and hangs up.
+    pub async fn dismiss(mut self, refusal: Refusal) {
+        if self.is_mid_message {
+            return;
+        }
+        let goodbye = async {
+            self.send(refusal.frame().bytes()).await?;
+            self.stream.shutdown().await?;
+            // Closing with unread input resets the connection, and the client could miss the error.
+            tokio::io::copy(&mut self.stream, &mut tokio::io::sink()).await
+        };
+        tokio::time::timeout(Duration::from_secs(1), goodbye).await.ok();
+    }
+}
+
+fn authentication(step: u32, data: &[u8]) -> Frame {
+    Frame::new(b'R', &[&step.to_be_bytes(), data])
+}

@@ -1,0 +1,90 @@
+//! The database's side of a connection: logging in as the ticket's role, and cancelling.
+
+use anyhow::{Context, Result, bail};
+use bytes::BytesMut;
+use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, ScramSha256};
+use postgres_protocol::message::frontend;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::refusal::Refusal;
+use super::startup::Startup;
+use crate::wire::frame::{Body, Frame};
+use crate::wire::{Address, Rejected, Stream};
+
+const LOG_IN_MESSAGE_LIMIT: usize = 1 << 20;
+
+pub struct Database {
+    pub stream: Stream,
+    /// Bytes that have been read and not yet passed on.
+    pub inbox: BytesMut,
+}
+
+/// Returns once the password is accepted. What the server says next goes to the operator.
+pub async fn log_in(
+    address: &Address,
+    startup: &Startup,
+    password: &str,
+) -> Result<Database, Refusal> {
+    let identity = [("user", startup.user.as_str()), ("database", address.database.as_str())];
+    let settings = startup.settings.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+    let mut greeting = BytesMut::new();
+    frontend::startup_message(settings.chain(identity), &mut greeting)?;
+    address.connect(|stream| authenticate(stream, greeting.clone(), password)).await.map_err(
+        |error| {
+            tracing::warn!(user = startup.user, "the gateway cannot log in: {error:#}");
+            Refusal::new("08001", format!("{error:#}"))
+        },
+    )
+}
+
+async fn authenticate(
+    mut stream: Stream,
+    mut outbox: BytesMut,
+    password: &str,
+) -> Result<Database> {
+    let mut inbox = BytesMut::new();
+    let mut scram: Option<ScramSha256> = None;
+    loop {
+        stream.write_all_buf(&mut outbox).await?;
+        stream.flush().await?;
+        let frame = Frame::read(&mut stream, &mut inbox, LOG_IN_MESSAGE_LIMIT).await?;
+        let mut body = frame.body();
+        if frame.tag() != b'R' {
+            let field = |field| frame.body().error_field(field).unwrap_or_default();
+            bail!(Rejected { sqlstate: field(b'C'), message: field(b'M') });
+        }
+        match (body.i32()?, &mut scram) {
+            (0, None) => return Ok(Database { stream, inbox }),
+            (3, None) => frontend::password_message(password.as_bytes(), &mut outbox)?,
+            (10, None) => {
+                let scram = scram
+                    .insert(ScramSha256::new(password.as_bytes(), ChannelBinding::unsupported()));
+                frontend::sasl_initial_response(SCRAM_SHA_256, scram.message(), &mut outbox)?;
+            }
+            (11, Some(scram)) => {
+                scram.update(body.0)?;
+                frontend::sasl_response(scram.message(), &mut outbox)?;
+            }
+            (12, _) => {
+                scram.take().context("the server skipped a step of the log-in")?.finish(body.0)?
+            }
+            _ => bail!("pg_hba.conf must admit the ticket's role with scram-sha-256"),
+        }
+    }
+}
+
+/// A cancel request has no reply, so a failure is only logged.
+pub async fn cancel(address: &Address, key: &[u8]) {
+    let send = |mut stream: Stream| async move {
+        let (mut key, mut request) = (Body(key), BytesMut::new());
+        frontend::cancel_request(key.i32()?, key.i32()?, &mut request);
+        stream.write_all(&request).await?;
+        stream.flush().await?;
+        // The server hangs up once it has acted, and the client waits for that.
+        stream.read_u8().await.ok();
+        Ok(())
+    };
+    if let Err(error) = address.connect(send).await {
+        tracing::warn!("cannot pass on a cancel request: {error:#}");
+    }
+}

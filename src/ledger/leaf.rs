@@ -1,0 +1,103 @@
+//! What an entry says. Its JSON is hashed and given to customers: see docs/ledger.md.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::domain::{
+    Access, Actor, Email, EndReason, Origin, Role, State, TargetKind, Terms, Time,
+};
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Leaf {
+    pub version: u32,
+    #[serde(flatten)]
+    pub fact: Fact,
+    pub time: Time,
+    pub actor: Actor,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<IpAddr>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ticket: Option<Uuid>,
+    /// The ticket's new state, if the entry is a transition.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<State>,
+}
+
+impl Leaf {
+    pub fn new(fact: Fact, origin: &Origin, time: Time) -> Self {
+        let Origin { actor, source } = origin.clone();
+        Self { version: FORMAT_VERSION, fact, time, actor, source, ticket: None, state: None }
+    }
+
+    pub fn about(self, ticket_id: Uuid) -> Self {
+        Self { ticket: Some(ticket_id), ..self }
+    }
+
+    pub fn entering(self, state: State) -> Self {
+        Self { state: Some(state), ..self }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "event")]
+pub enum Fact {
+    #[serde(rename = "ticket.requested")]
+    Requested { terms: Box<Terms>, decide_by: Time },
+    #[serde(rename = "ticket.request_resent")]
+    RequestResent,
+    #[serde(rename = "ticket.codes_locked")]
+    CodesLocked { until: Time },
+    #[serde(rename = "ticket.approved")]
+    Approved { terms: Box<Terms>, granted: Access, start_by: Option<Time> },
+    #[serde(rename = "ticket.denied")]
+    Denied { reason: String },
+    #[serde(rename = "ticket.withdrawn")]
+    Withdrawn,
+    #[serde(rename = "ticket.lapsed")]
+    Lapsed,
+    #[serde(rename = "ticket.enabling")]
+    Enabling,
+    #[serde(rename = "ticket.opened")]
+    Opened { granted: Access, started_at: Option<Time>, planned_end: Option<Time> },
+    #[serde(rename = "ticket.gave_up")]
+    GaveUp { cause: String },
+    #[serde(rename = "ticket.revoked")]
+    Revoked,
+    #[serde(rename = "ticket.given_back")]
+    GivenBack,
+    #[serde(rename = "ticket.expired")]
+    Expired { planned_end: Option<Time> },
+    #[serde(rename = "ticket.distrusted")]
+    Distrusted,
+    #[serde(rename = "ticket.closed")]
+    Closed {
+        actual_end: Option<Time>,
+        end_reason: Option<EndReason>,
+        /// Why the closing was not confirmed at once.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        delay: Option<String>,
+    },
+
+    #[serde(rename = "session.opened")]
+    SessionOpened { session: Uuid, settings: BTreeMap<String, String> },
+    #[serde(rename = "statement.executed")]
+    StatementExecuted { session: Uuid, text_hash: String },
+    #[serde(rename = "statement.prepared")]
+    StatementPrepared { session: Uuid, text_hash: String },
+
+    #[serde(rename = "customer.added")]
+    CustomerAdded { slug: String, name: String, approvers: Vec<Email> },
+    #[serde(rename = "database.added")]
+    DatabaseAdded { name: String, target: TargetKind, target_identity: String },
+    #[serde(rename = "database.connection_changed")]
+    ConnectionChanged { name: String, target_identity: String },
+    #[serde(rename = "user.added")]
+    UserAdded { email: Email, name: String, role: Role },
+    #[serde(rename = "token.created")]
+    TokenCreated { email: Email },
+}

@@ -1,0 +1,23 @@
+//! Emergency database access that the customer approves, watches and can stop.
+//!
+//! The product's interface is its commands, settings and routes. The library offers only [`run`].
+
+mod cli;
+mod clock;
+mod demo;
+mod domain;
+mod gateway;
+mod keys;
+mod ledger;
+mod notify;
+mod server;
+mod settings;
+mod site;
+mod store;
+mod target;
+mod web;
+mod wire;
+mod worker;
+mod workflow;
+
+pub use cli::run;

@@ -1,0 +1,130 @@
+//! Writes mail. Each notice has one template, from which both the text and the HTML part are made.
+
+use anyhow::{Context, Result};
+use askama::Template;
+
+use super::Notice;
+use crate::domain::{Email, State, Ticket, minute};
+use crate::site::Site;
+use crate::store::outbox::Mail;
+
+pub struct Reader<'a> {
+    pub email: &'a Email,
+    pub is_approver: bool,
+    pub link: Option<String>,
+}
+
+/// Renders to paragraphs: the subject, the headline, the link's label, and then the body.
+#[derive(Template)]
+#[template(path = "mail/notice.txt")]
+struct Wording<'a> {
+    notice: Notice<'a>,
+    ticket: &'a Ticket,
+    provider: &'a str,
+    is_approver: bool,
+}
+
+struct Letter<'a> {
+    provider: &'a str,
+    headline: &'a str,
+    paragraphs: &'a [String],
+    code: Option<&'a str>,
+    link: Option<&'a str>,
+    link_label: &'a str,
+    facts: Vec<(&'static str, String)>,
+    /// What people typed. It is set apart, so that it cannot pass for our words, a link or a code.
+    quotes: Vec<(&'static str, &'a str)>,
+}
+
+#[derive(Template)]
+#[template(path = "mail/layout.txt")]
+struct TextPart<'a> {
+    letter: &'a Letter<'a>,
+}
+
+#[derive(Template)]
+#[template(path = "mail/layout.html")]
+struct HtmlPart<'a> {
+    letter: &'a Letter<'a>,
+}
+
+impl Letter<'_> {
+    fn addressed(&self, to: &Email, subject: &str) -> Result<Mail> {
+        Ok(Mail {
+            to: to.clone(),
+            subject: subject.into(),
+            text: TextPart { letter: self }.render()?,
+            html: HtmlPart { letter: self }.render()?,
+            expires_at: None,
+        })
+    }
+}
+
+pub fn mail(site: &Site, ticket: &Ticket, reader: &Reader<'_>, notice: Notice<'_>) -> Result<Mail> {
+    let provider = &site.provider;
+    let paragraphs: Vec<String> =
+        Wording { notice, ticket, provider, is_approver: reader.is_approver }
+            .render()?
+            .split("\n\n")
+            .map(|paragraph| paragraph.split_whitespace().collect::<Vec<_>>().join(" "))
+            .filter(|paragraph| !paragraph.is_empty())
+            .collect();
+    let ([subject, headline, link_label], paragraphs) =
+        paragraphs.split_first_chunk().context("a mail template is incomplete")?;
+    let (code, expires_at) = match notice {
+        Notice::Code { code, expires_at } => (Some(code), Some(expires_at)),
+        _ => (None, None),
+    };
+    // The code's mail leaves out the operator's own words, which could hold a link.
+    let with_details = code.is_none();
+    let letter = Letter {
+        provider,
+        headline,
+        paragraphs,
+        code,
+        link: reader.link.as_deref(),
+        link_label,
+        facts: facts(ticket, with_details),
+        quotes: if with_details { quotes(ticket) } else { vec![] },
+    };
+    Ok(Mail { expires_at, ..letter.addressed(reader.email, subject)? })
+}
+
+fn facts(ticket: &Ticket, with_details: bool) -> Vec<(&'static str, String)> {
+    let (terms, access) = (&ticket.terms, ticket.access());
+    let facts = [
+        ("Operator", Some(terms.operator.actor().to_string())),
+        ("Database", Some(format!("{} ({})", terms.database.name, terms.customer.name))),
+        ("Access", Some(format!("{}, for {}", access.access_type.label(), access.duration_hours))),
+        ("Case", terms.case_id.clone().filter(|_| with_details)),
+        ("Approved by", ticket.granted_by.as_ref().map(Email::to_string)),
+        ("Started", ticket.started_at.as_ref().map(minute)),
+        ("Planned end", ticket.planned_end.as_ref().map(minute)),
+        ("Actual end", ticket.started_at.and(ticket.actual_end).as_ref().map(minute)),
+        ("Ticket", Some(ticket.reference())),
+    ];
+    facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+}
+
+fn quotes(ticket: &Ticket) -> Vec<(&'static str, &str)> {
+    let label = if ticket.state == State::Denied { "Why it was denied" } else { "What went wrong" };
+    let explanation = ticket.explanation.as_deref().map(|explanation| (label, explanation));
+    explanation
+        .into_iter()
+        .chain([("The operator's reason", ticket.terms.reason.as_str())])
+        .collect()
+}
+
+pub fn test_mail(provider: &str, to: &Email) -> Result<Mail> {
+    let letter = Letter {
+        provider,
+        headline: "Mail works",
+        paragraphs: &["This mail took the same way as an access request would.".into()],
+        code: None,
+        link: None,
+        link_label: "",
+        facts: vec![],
+        quotes: vec![],
+    };
+    letter.addressed(to, "Test mail from Glassgate")
+}

@@ -1,0 +1,134 @@
+//! Puts the web server, the gateway and the worker together, for `serve` and for the demo.
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use crate::gateway::Gateway;
+use crate::notify::smtp::Mailer;
+use crate::settings::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given, wrong};
+use crate::workflow::{App, GatewayAddress};
+use crate::{web, worker};
+
+/// A server whose settings are checked and whose ports are open.
+pub struct Server {
+    pub app: Arc<App>,
+    mailer: Mailer,
+    http: actix_web::dev::Server,
+    gateway: Arc<Gateway>,
+    gateway_listener: TcpListener,
+}
+
+pub struct Listeners {
+    pub http: TcpListener,
+    pub gateway: TcpListener,
+}
+
+impl Listeners {
+    pub fn bind(settings: &Settings) -> Result<Self> {
+        Ok(Self {
+            http: listen("GLASSGATE_LISTEN", given(&settings.listen).unwrap_or(DEFAULT_LISTEN))?,
+            gateway: listen(
+                "GLASSGATE_GATEWAY_LISTEN",
+                given(&settings.gateway_listen).unwrap_or(DEFAULT_GATEWAY_LISTEN),
+            )?,
+        })
+    }
+}
+
+pub fn listen(name: &str, address: &str) -> Result<TcpListener> {
+    TcpListener::bind(address).map_err(|cause| {
+        wrong(
+            name,
+            format!("cannot listen on {address} ({cause}): give a free HOST:PORT of this machine"),
+        )
+    })
+}
+
+impl Server {
+    pub async fn start(
+        settings: &Settings,
+        bind: impl FnOnce() -> Result<Listeners>,
+    ) -> Result<Self> {
+        let (site, mailer, proxies, tls) =
+            (settings.site()?, settings.mailer()?, settings.proxies()?, settings.gateway_tls()?);
+        let store = settings.open_store().await?;
+        let listeners = bind()?;
+        let (http_address, gateway_address) =
+            (listeners.http.local_addr()?, listeners.gateway.local_addr()?);
+        if tls.is_none() && !gateway_address.ip().is_loopback() && !settings.gateway_allow_plaintext
+        {
+            bail!(
+                "GLASSGATE_GATEWAY_LISTEN is not on loopback, so the gateway needs TLS: set GLASSGATE_GATEWAY_TLS_CERT and \
+                 GLASSGATE_GATEWAY_TLS_KEY, or GLASSGATE_GATEWAY_ALLOW_PLAINTEXT=true if the network is encrypted otherwise"
+            );
+        }
+        let (host, port) = told_to_operators(settings, &site.origin, gateway_address)?;
+        let app =
+            Arc::new(App::new(store, site, GatewayAddress { host, port, has_tls: tls.is_some() }));
+        let gateway = Gateway::new(app.clone(), tls);
+        let http = web::server(app.clone(), gateway.clone(), proxies, listeners.http)?;
+        tracing::info!(http = %http_address, gateway = %gateway_address, "listening");
+        Ok(Self { app, mailer, http, gateway, gateway_listener: listeners.gateway })
+    }
+
+    pub async fn run(self, stop: CancellationToken) -> Result<()> {
+        self.gateway_listener.set_nonblocking(true)?;
+        let http_handle = self.http.handle();
+        let gateway =
+            tokio::spawn(self.gateway.run(self.gateway_listener.try_into()?, stop.clone()));
+        let worker = tokio::spawn(worker::run(self.app, self.mailer, stop.clone()));
+        // A server that has lost one of its parts must not go on looking healthy.
+        let (http, gateway, worker, ()) = tokio::join!(
+            then_stop(self.http, &stop),
+            then_stop(gateway, &stop),
+            then_stop(worker, &stop),
+            async {
+                stop.cancelled().await;
+                http_handle.stop(true).await;
+            }
+        );
+        gateway.and(worker).context("a part of the server failed")?;
+        Ok(http?)
+    }
+}
+
+async fn then_stop<T>(part: impl Future<Output = T>, stop: &CancellationToken) -> T {
+    let outcome = part.await;
+    stop.cancel();
+    outcome
+}
+
+fn told_to_operators(
+    settings: &Settings,
+    origin: &str,
+    listening: SocketAddr,
+) -> Result<(String, u16)> {
+    let host_of = |url: &url::Url| Some(url.host_str()?.trim_matches(['[', ']']).to_owned());
+    if let Some(address) = given(&settings.gateway_address) {
+        let url = url::Url::parse(&format!("postgres://{address}")).ok();
+        let parts = url.and_then(|url| host_of(&url).zip(url.port()));
+        return parts.ok_or_else(|| wrong("GLASSGATE_GATEWAY_ADDRESS", "write it as HOST:PORT"));
+    }
+    let public_host = host_of(&origin.parse()?).filter(|_| listening.ip().is_unspecified());
+    Ok((public_host.unwrap_or_else(|| listening.ip().to_string()), listening.port()))
+}
+
+/// Is cancelled by Ctrl-C or SIGTERM.
+pub fn stop_signal() -> Result<CancellationToken> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let stop = CancellationToken::new();
+    let stopping = stop.clone();
+    tokio::spawn(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+        stopping.cancel();
+    });
+    Ok(stop)
+}

@@ -1,0 +1,228 @@
+//! Settings from flags and the environment. Each error names the setting and the cure.
+
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, bail};
+use ipnet::IpNet;
+use lettre::message::Mailbox;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::TlsAcceptor;
+
+use crate::domain::line;
+use crate::keys::Keys;
+use crate::notify::smtp::Mailer;
+use crate::site::Site;
+use crate::store::Store;
+
+pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
+pub const DEFAULT_GATEWAY_LISTEN: &str = "127.0.0.1:6543";
+
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "Settings")]
+pub struct Settings {
+    /// The ledger's PostgreSQL
+    #[arg(
+        long,
+        global = true,
+        env = "GLASSGATE_DATABASE_URL",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
+    pub database_url: Option<String>,
+    /// A file that holds the database URL
+    #[arg(long, global = true, env = "GLASSGATE_DATABASE_URL_FILE", value_name = "FILE")]
+    pub database_url_file: Option<PathBuf>,
+    /// The master key, as `glassgate keygen` prints it
+    #[arg(
+        long,
+        global = true,
+        env = "GLASSGATE_SECRET_KEY",
+        hide_env_values = true,
+        value_name = "KEY"
+    )]
+    pub secret_key: Option<String>,
+    /// A file that holds the master key
+    #[arg(long, global = true, env = "GLASSGATE_SECRET_KEY_FILE", value_name = "FILE")]
+    pub secret_key_file: Option<PathBuf>,
+    /// The address at which browsers reach this server; it may have a sub-path
+    #[arg(long, global = true, env = "GLASSGATE_PUBLIC_URL", value_name = "URL")]
+    pub public_url: Option<String>,
+    /// Where HTTP listens [default: 127.0.0.1:8080]
+    #[arg(long, global = true, env = "GLASSGATE_LISTEN", value_name = "HOST:PORT")]
+    pub listen: Option<String>,
+    /// Reverse proxies whose X-Forwarded-For is believed: addresses or networks, with commas
+    #[arg(long, global = true, env = "GLASSGATE_TRUSTED_PROXIES", value_name = "LIST")]
+    pub trusted_proxies: Option<String>,
+    /// Where the gateway listens [default: 127.0.0.1:6543]
+    #[arg(long, global = true, env = "GLASSGATE_GATEWAY_LISTEN", value_name = "HOST:PORT")]
+    pub gateway_listen: Option<String>,
+    /// The gateway's address as operators are told it [default: where it listens]
+    #[arg(long, global = true, env = "GLASSGATE_GATEWAY_ADDRESS", value_name = "HOST:PORT")]
+    pub gateway_address: Option<String>,
+    /// The gateway's certificate chain, as PEM; with it, operators must use TLS
+    #[arg(long, global = true, env = "GLASSGATE_GATEWAY_TLS_CERT", value_name = "FILE")]
+    pub gateway_tls_cert: Option<PathBuf>,
+    /// The private key of the gateway's certificate, as PEM
+    #[arg(long, global = true, env = "GLASSGATE_GATEWAY_TLS_KEY", value_name = "FILE")]
+    pub gateway_tls_key: Option<PathBuf>,
+    /// Let the gateway listen off loopback without TLS
+    #[arg(long, global = true, env = "GLASSGATE_GATEWAY_ALLOW_PLAINTEXT", value_parser = clap::builder::BoolishValueParser::new())]
+    pub gateway_allow_plaintext: bool,
+    /// smtps://HOST, smtp://HOST?tls=required, or smtp://HOST for a plain local relay
+    #[arg(
+        long,
+        global = true,
+        env = "GLASSGATE_SMTP_URL",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
+    pub smtp_url: Option<String>,
+    /// A file that holds the SMTP URL
+    #[arg(long, global = true, env = "GLASSGATE_SMTP_URL_FILE", value_name = "FILE")]
+    pub smtp_url_file: Option<PathBuf>,
+    /// The sender of all mail: a mailbox that staff do not read
+    #[arg(long, global = true, env = "GLASSGATE_MAIL_FROM", value_name = "ADDRESS")]
+    pub mail_from: Option<String>,
+    /// The name by which customers know you
+    #[arg(long, global = true, env = "GLASSGATE_PROVIDER_NAME", value_name = "NAME")]
+    pub provider_name: Option<String>,
+}
+
+pub fn given(value: &Option<String>) -> Option<&str> {
+    value.as_deref().map(str::trim).filter(|value| !value.is_empty())
+}
+
+fn required<'a>(name: &str, value: &'a Option<String>, cure: &str) -> Result<&'a str> {
+    given(value).with_context(|| format!("{name} is not set: {cure}"))
+}
+
+fn secret(
+    name: &str,
+    value: &Option<String>,
+    file: &Option<PathBuf>,
+    cure: &str,
+) -> Result<String> {
+    let Some(file) = file else { return required(name, value, cure).map(str::to_owned) };
+    if given(value).is_some() {
+        bail!("{name} and {name}_FILE are both set: keep one");
+    }
+    let text = std::fs::read_to_string(file)
+        .with_context(|| format!("{name}_FILE: cannot read {}", file.display()))?;
+    let text = text.trim_start_matches('\u{feff}').trim();
+    if text.is_empty() {
+        bail!("{name}_FILE: {} is empty: {cure}", file.display());
+    }
+    Ok(text.into())
+}
+
+pub fn wrong(name: &str, cause: impl std::fmt::Display) -> anyhow::Error {
+    anyhow!("{name} is wrong: {cause}")
+}
+
+impl Settings {
+    pub async fn open_store(&self) -> Result<Store> {
+        let (name, cure) = (
+            "GLASSGATE_DATABASE_URL",
+            "give the ledger's PostgreSQL as postgres://USER:PASSWORD@HOST/DATABASE",
+        );
+        let url = secret(name, &self.database_url, &self.database_url_file, cure)?;
+        let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
+        // The parser's own message could quote the password.
+        let options = url.parse().ok().filter(|_| is_postgres).ok_or_else(|| wrong(name, cure))?;
+
+        let (name, cure) =
+            ("GLASSGATE_SECRET_KEY", "make one with `glassgate keygen`, and keep it safe");
+        let master = secret(name, &self.secret_key, &self.secret_key_file, cure)?;
+        let keys =
+            Keys::from_master(&master).map_err(|cause| wrong(name, format!("{cause}: {cure}")))?;
+        Store::open(options, keys).await
+    }
+
+    pub fn provider(&self) -> Result<String> {
+        let name = "GLASSGATE_PROVIDER_NAME";
+        let typed =
+            required(name, &self.provider_name, "give the name by which your customers know you")?;
+        line(typed, 100).map_err(|cause| wrong(name, format!("it {cause}")))
+    }
+
+    pub fn site(&self) -> Result<Site> {
+        let name = "GLASSGATE_PUBLIC_URL";
+        let url = required(
+            name,
+            &self.public_url,
+            "give the address at which browsers reach this server",
+        )?;
+        Site::new(url, self.provider()?).map_err(|cause| wrong(name, cause))
+    }
+
+    pub fn mailer(&self) -> Result<Mailer> {
+        let (name, cure) =
+            ("GLASSGATE_MAIL_FROM", "give the sender's address, such as access@example.com");
+        let mut from: Mailbox =
+            required(name, &self.mail_from, cure)?.parse().map_err(|_| wrong(name, cure))?;
+        if from.name.is_none() {
+            from.name = Some(self.provider()?);
+        }
+        let name = "GLASSGATE_SMTP_URL";
+        let url = secret(
+            name,
+            &self.smtp_url,
+            &self.smtp_url_file,
+            "give your mail server as smtps://USER:PASSWORD@HOST",
+        )?;
+        Mailer::new(&url, from).map_err(|cause| wrong(name, cause))
+    }
+
+    pub fn proxies(&self) -> Result<Vec<IpNet>> {
+        let network = |typed: &str| {
+            let network = typed.parse().or_else(|_| typed.parse::<IpAddr>().map(IpNet::from));
+            network.map_err(|_| {
+                wrong(
+                    "GLASSGATE_TRUSTED_PROXIES",
+                    format!("{typed:?} is no address or network such as 10.0.0.0/8"),
+                )
+            })
+        };
+        given(&self.trusted_proxies)
+            .into_iter()
+            .flat_map(|list| list.split(','))
+            .map(str::trim)
+            .map(network)
+            .collect()
+    }
+
+    pub fn gateway_tls(&self) -> Result<Option<TlsAcceptor>> {
+        let (cert_name, key_name) = ("GLASSGATE_GATEWAY_TLS_CERT", "GLASSGATE_GATEWAY_TLS_KEY");
+        let (cert, key) = match (&self.gateway_tls_cert, &self.gateway_tls_key) {
+            (Some(cert), Some(key)) => (cert, key),
+            (None, None) => return Ok(None),
+            _ => bail!("{cert_name} and {key_name} must be set together"),
+        };
+        let chain: Vec<_> =
+            CertificateDer::pem_file_iter(cert).and_then(Iterator::collect).map_err(|cause| {
+                wrong(
+                    cert_name,
+                    format!("cannot read certificates from {}: {cause}", cert.display()),
+                )
+            })?;
+        let key = PrivateKeyDer::from_pem_file(key).map_err(|cause| {
+            wrong(
+                key_name,
+                format!("cannot read an unencrypted key from {}: {cause}", key.display()),
+            )
+        })?;
+        let config = rustls::ServerConfig::builder_with_provider(Arc::new(
+            rustls::crypto::aws_lc_rs::default_provider(),
+        ))
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_single_cert(chain, key)
+        .map_err(|cause| {
+            wrong(cert_name, format!("it must be the certificate for {key_name}: {cause}"))
+        })?;
+        Ok(Some(Arc::new(config).into()))
+    }
+}

@@ -1,0 +1,52 @@
+//! How this installation is known from outside.
+
+use url::Url;
+use uuid::Uuid;
+
+#[derive(Clone)]
+pub struct Site {
+    pub provider: String,
+    /// Scheme, host and port, as a browser sends them in `Origin`.
+    pub origin: String,
+    /// Empty, or a sub-path such as `/glassgate`.
+    pub base: String,
+}
+
+impl Site {
+    pub fn new(public_url: &str, provider: String) -> Result<Self, String> {
+        const FORM: &str = "write it like https://access.example.com";
+        let url =
+            Url::parse(public_url).map_err(|cause| format!("it is not a URL ({cause}): {FORM}"))?;
+        if !matches!(url.scheme(), "http" | "https") {
+            return Err(format!("it must start with https:// or http://: {FORM}"));
+        }
+        if url.query().is_some()
+            || url.fragment().is_some()
+            || !url.username().is_empty()
+            || url.password().is_some()
+        {
+            return Err(format!("it must have no user, query or fragment: {FORM}"));
+        }
+        let base = url.path().trim_end_matches('/').to_owned();
+        if base.contains("//")
+            || !base.chars().all(|c| c.is_ascii_alphanumeric() || "/-_.~".contains(c))
+        {
+            return Err(
+                "its path may hold only letters, digits and - _ . ~ between single slashes".into(),
+            );
+        }
+        Ok(Self { provider, origin: url.origin().ascii_serialization(), base })
+    }
+
+    pub fn is_https(&self) -> bool {
+        self.origin.starts_with("https:")
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("{}{}{path}", self.origin, self.base)
+    }
+
+    pub fn ticket_url(&self, id: Uuid) -> String {
+        self.url(&format!("/tickets/{id}"))
+    }
+}

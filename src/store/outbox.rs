@@ -1,0 +1,115 @@
+//! Mail that waits to be sent. It is queued in the transaction that causes it.
+
+use anyhow::Result;
+use sea_orm::FromQueryResult;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::{Store, Tx};
+use crate::domain::{Email, Time};
+
+/// Sealed whole, so that editing the row cannot send a link or a code to someone else.
+#[derive(Serialize, Deserialize)]
+pub struct Mail {
+    pub to: Email,
+    pub subject: String,
+    pub text: String,
+    pub html: String,
+    /// When the mail is of no more use.
+    pub expires_at: Option<Time>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Outcome {
+    Accepted,
+    Refused,
+    Expired,
+}
+
+pub async fn enqueue(tx: &Tx, ticket_id: Uuid, kind: &str, mail: &Mail, now: Time) -> Result<()> {
+    let id = Uuid::new_v4();
+    let sealed = tx.keys.seal(&("mail", id), mail)?;
+    tx.run(
+        "INSERT INTO outbox (id, ticket_id, kind, recipient, status, sealed_mail, created_at)
+         VALUES ($1, $2, $3, $4, 'queued', $5, $6)",
+        [
+            id.into(),
+            ticket_id.into(),
+            kind.into(),
+            mail.to.as_str().into(),
+            sealed.into(),
+            now.into(),
+        ],
+    )
+    .await
+    .map(drop)
+}
+
+#[derive(FromQueryResult)]
+pub struct Waiting {
+    pub id: Uuid,
+    pub created_at: Time,
+    pub attempts: i32,
+    sealed_mail: Vec<u8>,
+}
+
+impl Waiting {
+    pub fn mail(&self, store: &Store) -> Result<Mail> {
+        store.keys.unseal(&("mail", self.id), &self.sealed_mail)
+    }
+}
+
+pub async fn waiting(store: &Store, id: Uuid) -> Result<Option<Waiting>> {
+    let sql = "SELECT id, created_at, attempts, sealed_mail FROM outbox WHERE id = $1 AND status = 'queued'";
+    Ok(store.rows(sql, [id.into()]).await?.pop())
+}
+
+/// Records the outcome and erases the mail.
+pub async fn finish(
+    store: &Store,
+    id: Uuid,
+    outcome: Outcome,
+    cause: Option<&str>,
+    now: Time,
+) -> Result<()> {
+    let sql = "UPDATE outbox SET status = $2, last_error = $3, finished_at = $4, sealed_mail = NULL WHERE id = $1";
+    store
+        .run(
+            sql,
+            [id.into(), outcome.to_string().into(), cause.map(str::to_owned).into(), now.into()],
+        )
+        .await
+        .map(drop)
+}
+
+pub async fn postpone(store: &Store, id: Uuid, cause: &str, retry_at: Time) -> Result<()> {
+    let sql =
+        "UPDATE outbox SET attempts = attempts + 1, last_error = $2, retry_at = $3 WHERE id = $1";
+    store.run(sql, [id.into(), cause.into(), retry_at.into()]).await.map(drop)
+}
+
+#[derive(FromQueryResult, Serialize, utoipa::ToSchema)]
+pub struct Delivery {
+    pub recipient: String,
+    /// `queued`, or what the mail server did with it: `accepted` or `refused`.
+    pub status: String,
+    pub error: Option<String>,
+}
+
+/// How the latest mail of this kind to each recipient has fared.
+pub async fn deliveries(store: &Store, ticket_id: Uuid, kind: &str) -> Result<Vec<Delivery>> {
+    let sql = "SELECT DISTINCT ON (recipient) recipient, status, last_error AS error FROM outbox
+               WHERE ticket_id = $1 AND kind = $2 ORDER BY recipient, created_at DESC";
+    store.rows(sql, [ticket_id.into(), kind.into()]).await
+}
+
+/// Cuts short the wait before the next try.
+pub async fn hurry(tx: &Tx, ticket_id: Uuid) -> Result<()> {
+    let sql = "UPDATE outbox SET retry_at = NULL WHERE ticket_id = $1 AND status = 'queued'";
+    tx.run(sql, [ticket_id.into()]).await.map(drop)
+}
+
+pub async fn oldest_waiting(store: &Store) -> Result<Option<Time>> {
+    store.value("SELECT min(created_at) FROM outbox WHERE status = 'queued'", []).await
+}

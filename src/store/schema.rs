@@ -1,0 +1,62 @@
+//! Brings the ledger database up to date.
+
+use anyhow::{Context, Result, ensure};
+use sea_orm::{ConnectionTrait, DbErr};
+use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
+
+use super::Store;
+
+struct SqlFile {
+    name: &'static str,
+    sql: &'static str,
+}
+
+macro_rules! migrations {
+    ($($name:literal),* $(,)?) => {
+        vec![$(Box::new(SqlFile {
+            name: $name,
+            sql: include_str!(concat!("../../migrations/", $name, ".sql")),
+        })),*]
+    };
+}
+
+struct Migrator;
+
+impl MigratorTrait for Migrator {
+    fn migrations() -> Vec<Box<dyn MigrationTrait>> {
+        migrations!["0001_people_and_databases", "0002_tickets", "0003_ledger"]
+    }
+}
+
+impl MigrationName for SqlFile {
+    fn name(&self) -> &str {
+        self.name
+    }
+}
+
+#[async_trait::async_trait]
+impl MigrationTrait for SqlFile {
+    async fn up(&self, schema: &SchemaManager) -> Result<(), DbErr> {
+        schema.get_connection().execute_unprepared(self.sql).await.map(drop)
+    }
+}
+
+pub async fn prepare(store: &Store) -> Result<()> {
+    let tx = store.begin().await?;
+    tx.take_turn("migrate").await?;
+    Migrator::up(tx.orm(), None).await.context("cannot migrate the ledger database")?;
+
+    let key_id = store.keys.id();
+    tx.run(
+        "INSERT INTO installation (key_id) VALUES ($1) ON CONFLICT DO NOTHING",
+        [(&key_id).into()],
+    )
+    .await?;
+    let expected: String = tx.value("SELECT key_id FROM installation", []).await?;
+    ensure!(
+        expected == key_id,
+        "GLASSGATE_SECRET_KEY is not the key of this ledger database: its id is {key_id}, and the \
+         ledger's is {expected}. Use the key that this ledger was set up with."
+    );
+    tx.commit().await
+}

@@ -1,0 +1,63 @@
+//! Questions about many tickets at once.
+
+use anyhow::Result;
+use sea_orm::sea_query::Expr;
+use sea_orm::{
+    ColumnTrait, EntityTrait, FromQueryResult, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
+};
+use uuid::Uuid;
+
+use super::Store;
+use super::tickets::{Column, Entity, Stored};
+use crate::domain::{State, Time};
+
+#[derive(Default)]
+pub struct Filter {
+    pub state: Option<State>,
+    pub customer_id: Option<Uuid>,
+    pub operator_id: Option<Uuid>,
+    /// Only tickets older than this one.
+    pub after: Option<Uuid>,
+}
+
+pub async fn newest(store: &Store, filter: &Filter, limit: u64) -> Result<Vec<Stored>> {
+    let older = "(requested_at, id) < (SELECT requested_at, id FROM tickets WHERE id = $1)";
+    let rows = Entity::find()
+        .apply_if(filter.state, |query, state| query.filter(Column::State.eq(state.to_string())))
+        .apply_if(filter.customer_id, |query, id| query.filter(Column::CustomerId.eq(id)))
+        .apply_if(filter.operator_id, |query, id| query.filter(Column::OperatorId.eq(id)))
+        .apply_if(filter.after, |query, id| query.filter(Expr::cust_with_values(older, [id])))
+        .order_by_desc(Column::RequestedAt)
+        .order_by_desc(Column::Id)
+        .limit(limit)
+        .all(&store.orm())
+        .await?;
+    rows.into_iter().map(|row| row.stored(store)).collect()
+}
+
+/// Leaves out a row that cannot be read, like one that is gone.
+pub async fn by_ids(store: &Store, ids: Vec<Uuid>) -> Result<Vec<Stored>> {
+    let any = Expr::cust_with_values("id = ANY($1)", [ids]);
+    let rows = Entity::find().filter(any).all(&store.orm()).await?;
+    Ok(rows.into_iter().filter_map(|row| row.stored(store).ok()).collect())
+}
+
+/// The next moment at which some ticket's clock runs out.
+pub async fn next_due(store: &Store, now: Time) -> Result<Option<Time>> {
+    store.value("SELECT min(due_at) FROM tickets WHERE due_at > $1", [now.into()]).await
+}
+
+#[derive(FromQueryResult)]
+pub struct Tally {
+    pub state: String,
+    pub tickets: i64,
+    /// Those past their planned end.
+    pub overdue: i64,
+}
+
+pub async fn tally(store: &Store, now: Time) -> Result<Vec<Tally>> {
+    let sql = "SELECT state, count(*) AS tickets,
+                      count(*) FILTER (WHERE due_at IS NOT NULL AND planned_end < $1) AS overdue
+               FROM tickets GROUP BY state";
+    store.rows(sql, [now.into()]).await
+}

@@ -1,0 +1,77 @@
+//! Browser sessions and API tokens.
+
+use anyhow::Result;
+use sea_orm::FromQueryResult;
+use uuid::Uuid;
+
+use super::{Store, users};
+use crate::domain::{Staff, Time};
+use crate::keys::{random_secret, sha256};
+
+#[derive(Clone, Copy, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum TokenKind {
+    Session,
+    Api,
+}
+
+#[derive(FromQueryResult)]
+struct Row {
+    user_id: Uuid,
+    expires_at: Option<Time>,
+    mac: Vec<u8>,
+}
+
+fn hash(token: &str) -> Vec<u8> {
+    sha256(&[token.as_bytes()])
+}
+
+/// Returns the secret, which cannot be read again.
+pub async fn create(
+    store: &Store,
+    kind: TokenKind,
+    user_id: Uuid,
+    now: Time,
+    expires_at: Option<Time>,
+) -> Result<String> {
+    let token = format!("gg_{}", random_secret());
+    let (hash, kind) = (hash(&token), kind.to_string());
+    let mac = store.keys.mac(&("token", &hash, &kind, user_id, expires_at))?;
+    store
+        .run(
+            "INSERT INTO staff_tokens (hash, kind, user_id, created_at, expires_at, mac)
+             VALUES ($1, $2, $3, $4, $5, $6)",
+            [hash.into(), kind.into(), user_id.into(), now.into(), expires_at.into(), mac.into()],
+        )
+        .await?;
+    Ok(token)
+}
+
+pub async fn holder(
+    store: &Store,
+    kind: TokenKind,
+    token: &str,
+    now: Time,
+) -> Result<Option<Staff>> {
+    let hash = hash(token);
+    let sql = "SELECT user_id, expires_at, mac FROM staff_tokens WHERE hash = $1";
+    let Some(Row { user_id, expires_at, mac }) =
+        store.rows(sql, [hash.clone().into()]).await?.pop()
+    else {
+        return Ok(None);
+    };
+    let facts = ("token", &hash, kind.to_string(), user_id, expires_at);
+    if !store.keys.vouches_for(&facts, &mac) || expires_at.is_some_and(|end| end <= now) {
+        return Ok(None);
+    }
+    Ok(users::by_id(store, user_id).await?.map(|user| user.staff))
+}
+
+pub async fn delete(store: &Store, token: &str) -> Result<()> {
+    store.run("DELETE FROM staff_tokens WHERE hash = $1", [hash(token).into()]).await.map(drop)
+}
+
+pub async fn delete_expired_sessions(store: &Store, now: Time) -> Result<()> {
+    let sql = "DELETE FROM staff_tokens WHERE kind = 'session' AND expires_at <= $1";
+    store.run(sql, [now.into()]).await.map(drop)
+}

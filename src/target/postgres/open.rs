@@ -1,0 +1,65 @@
+//! Creates a ticket's log-in role.
+
+use chrono::SecondsFormat;
+use postgres_protocol::escape::escape_literal;
+use postgres_protocol::password::scram_sha_256;
+
+use super::session::Session;
+use super::survey::Survey;
+use super::{account_name, rights};
+use crate::clock;
+use crate::domain::{AccessType, Time};
+use crate::store::approvals::ApprovedGrant;
+use crate::target::{Account, TargetError};
+use crate::wire::Address;
+
+const CONNECTIONS_PER_TICKET: u32 = 32;
+
+pub async fn open(
+    address: &Address,
+    grant: &ApprovedGrant,
+    account: &Account,
+) -> Result<Time, TargetError> {
+    let (ticket, access) = (grant.ticket(), grant.access());
+    let session = Session::connect(address, &address.database).await?;
+    let survey = Survey::take(&session).await?;
+    if survey.identity() != ticket.terms.target_identity {
+        return Err(TargetError::Refused(
+            "the enrolled address now leads to another database than the one approved".into(),
+        ));
+    }
+    if access.access_type == AccessType::Admin
+        && let Some(refusal) = survey.admin_refusal(&session).await?
+    {
+        return Err(TargetError::Refused(refusal));
+    }
+    let standing = rights::standing_role(&session, &survey, access.access_type).await?;
+
+    let role = account_name(ticket.id);
+    let verb = if session.role_oid(&role).await?.is_some() { "ALTER" } else { "CREATE" };
+    // A plain password would reach the server's log if the statement failed.
+    let verifier = escape_literal(&scram_sha_256(account.target_password.as_bytes()));
+    let start = clock::now();
+    let end =
+        (start + access.duration_hours.duration()).to_rfc3339_opts(SecondsFormat::Micros, false);
+    let by_access_type = match access.access_type {
+        // Only a seat belt: the privileges are the wall.
+        AccessType::ReadOnly => format!("ALTER ROLE {role} SET default_transaction_read_only = on"),
+        AccessType::ReadWrite => String::new(),
+        // What the operator creates then belongs to the customer.
+        AccessType::Admin => format!(
+            "GRANT {} TO {role}; ALTER ROLE {role} SET role = {}",
+            survey.quoted_owner(),
+            escape_literal(&survey.owner)
+        ),
+    };
+    session
+        .run(&format!(
+            "{verb} ROLE {role} LOGIN PASSWORD {verifier} VALID UNTIL '{end}' CONNECTION LIMIT {CONNECTIONS_PER_TICKET};
+             GRANT {standing} TO {role};
+             ALTER ROLE {role} SET client_connection_check_interval = '100ms';
+             {by_access_type}"
+        ))
+        .await?;
+    Ok(start)
+}

@@ -1,0 +1,174 @@
+//! The shapes of the API's requests and replies.
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::domain::{AccessType, Email, EndReason, FieldError, Fields, State};
+use crate::ledger::statements::Statement;
+use crate::site::Site;
+use crate::store::outbox::Delivery;
+use crate::store::tickets::Stored;
+use crate::workflow::requests::Request;
+use crate::workflow::{Error, Result};
+
+#[derive(ToSchema)]
+#[allow(
+    dead_code,
+    reason = "it describes the body; `parse` reads it field by field, to name each mistake"
+)]
+pub struct NewTicket {
+    /// The customer's slug.
+    customer: String,
+    database: String,
+    #[schema(min_length = 1, max_length = 4000)]
+    reason: String,
+    /// `read_only` if left out.
+    access_type: Option<AccessType>,
+    #[schema(minimum = 1, maximum = 24, default = 1)]
+    duration_hours: Option<i32>,
+    #[schema(max_length = 200)]
+    case_id: Option<String>,
+    #[schema(minimum = 1)]
+    secret_version_number: Option<i64>,
+}
+
+impl NewTicket {
+    pub fn parse(body: &[u8]) -> Result<Request> {
+        let members: Map<String, Value> =
+            serde_json::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body))
+                .map_err(|cause| Error::field("body", format!("must be a JSON object: {cause}")))?;
+        let (mut request, mut fields) = (Request::default(), Fields::default());
+        for (name, value) in members {
+            let (slot, is_number) = match name.as_str() {
+                "customer" => (&mut request.customer, false),
+                "database" => (&mut request.database, false),
+                "reason" => (&mut request.reason, false),
+                "access_type" => (&mut request.access_type, false),
+                "case_id" => (&mut request.case_id, false),
+                "duration_hours" => (&mut request.duration_hours, true),
+                "secret_version_number" => (&mut request.secret_version_number, true),
+                // A misspelt field would otherwise ask for the default in silence.
+                _ => {
+                    fields.0.push(FieldError::new(name, "is not a field of a ticket"));
+                    continue;
+                }
+            };
+            let text = match value {
+                Value::Null => Ok(String::new()),
+                Value::String(text) if !is_number => Ok(text),
+                Value::Number(number) if is_number => {
+                    Ok(number.to_string().trim_end_matches(".0").into())
+                }
+                _ => Err(if is_number { "must be a number" } else { "must be a string" }.into()),
+            };
+            *slot = fields.take(&name, text).unwrap_or_default();
+        }
+        if fields.0.is_empty() { Ok(request) } else { Err(fields.into()) }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Ticket)]
+pub struct TicketBody {
+    id: Uuid,
+    /// The staff's page for this ticket.
+    url: String,
+    state: State,
+    customer: String,
+    database: String,
+    operator: String,
+    access_type: AccessType,
+    duration_hours: i32,
+    reason: String,
+    case_id: Option<String>,
+    /// Where this database departs from what the access type promises.
+    caveats: Vec<String>,
+    requested_at: DateTime<Utc>,
+    decide_by: DateTime<Utc>,
+    decided_at: Option<DateTime<Utc>>,
+    granted_by: Option<String>,
+    granted_access_type: Option<AccessType>,
+    granted_duration_hours: Option<i32>,
+    denied_by: Option<String>,
+    start_by: Option<DateTime<Utc>>,
+    started_at: Option<DateTime<Utc>>,
+    planned_end: Option<DateTime<Utc>>,
+    actual_end: Option<DateTime<Utc>>,
+    end_reason: Option<EndReason>,
+    revoked_by: Option<String>,
+    /// Why it was denied, or why opening was given up.
+    explanation: Option<String>,
+    /// Why opening or closing is being tried again.
+    last_error: Option<String>,
+    /// False if the ticket was changed outside Glassgate.
+    intact: bool,
+    /// How the request mail to each approver has fared. Lists leave it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request_mail: Option<Vec<Delivery>>,
+}
+
+impl TicketBody {
+    pub fn new(site: &Site, stored: &Stored, request_mail: Option<Vec<Delivery>>) -> Self {
+        let (ticket, terms) = (&stored.ticket, &stored.ticket.terms);
+        let text = |email: &Option<Email>| email.as_ref().map(Email::to_string);
+        Self {
+            id: ticket.id,
+            url: site.ticket_url(ticket.id),
+            state: ticket.state,
+            customer: terms.customer_slug.clone(),
+            database: terms.database.name.clone(),
+            operator: terms.operator.email.to_string(),
+            access_type: terms.access.access_type,
+            duration_hours: terms.access.duration_hours.into(),
+            reason: terms.reason.clone(),
+            case_id: terms.case_id.clone(),
+            caveats: terms.caveats.iter().map(ToString::to_string).collect(),
+            requested_at: ticket.requested_at,
+            decide_by: ticket.decide_by,
+            decided_at: ticket.decided_at,
+            granted_by: text(&ticket.granted_by),
+            granted_access_type: ticket.granted.map(|granted| granted.access_type),
+            granted_duration_hours: ticket.granted.map(|granted| granted.duration_hours.into()),
+            denied_by: text(&ticket.denied_by),
+            start_by: ticket.start_by,
+            started_at: ticket.started_at,
+            planned_end: ticket.planned_end,
+            actual_end: ticket.actual_end,
+            end_reason: ticket.end_reason,
+            revoked_by: text(&ticket.revoked_by),
+            explanation: ticket.explanation.clone(),
+            last_error: stored.last_error.clone(),
+            intact: stored.intact,
+            request_mail,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct TicketList {
+    pub items: Vec<TicketBody>,
+    /// Pass it as `cursor` to get the next page.
+    pub next: Option<Uuid>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct StatementList {
+    pub items: Vec<Statement>,
+    /// Pass it as `cursor` to get the next page.
+    pub next: Option<String>,
+}
+
+/// RFC 9457 problem details.
+#[derive(Serialize, ToSchema)]
+pub struct Problem {
+    pub r#type: &'static str,
+    pub title: &'static str,
+    pub status: u16,
+    pub detail: String,
+    pub errors: Vec<FieldError>,
+    /// The same id is in the server's log.
+    pub request_id: String,
+}

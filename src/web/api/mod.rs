@@ -1,0 +1,166 @@
+//! The JSON API. No route approves, and none returns a link or a code.
+
+mod bodies;
+
+use actix_web::http::{StatusCode, header};
+use actix_web::web::{Bytes, Data, Json};
+use actix_web::{HttpRequest, HttpResponse};
+use utoipa::OpenApi;
+use utoipa::openapi::Server;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+
+use self::bodies::{NewTicket, Problem, StatementList, TicketBody, TicketList};
+use super::guards::{Bearer, TicketId, header_text, source};
+use super::page::{parse_query, statement_cursor};
+use crate::domain::FieldError;
+use crate::ledger::statements::Listing;
+use crate::store::tickets::Stored;
+use crate::workflow::tickets::{self, Credentials, Search};
+use crate::workflow::{App, Result, requests};
+
+const STATEMENTS_PER_REPLY: i64 = 500;
+
+#[derive(OpenApi)]
+#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, end, statements), security(("token" = [])))]
+struct Document;
+
+#[derive(utoipa::IntoResponses)]
+#[allow(dead_code, reason = "it exists for the OpenAPI document")]
+enum Problems {
+    /// The request was refused
+    #[response(status = "4XX", content_type = "application/problem+json")]
+    Refused(Problem),
+}
+
+pub async fn openapi(app: Data<App>) -> HttpResponse {
+    let mut document = Document::openapi();
+    document.servers = Some(vec![Server::new(app.site.url(""))]);
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    document.components.get_or_insert_default().add_security_scheme("token", bearer);
+    HttpResponse::Ok().json(document)
+}
+
+pub fn problem(
+    status: StatusCode,
+    detail: String,
+    errors: &[FieldError],
+    request_id: &str,
+) -> HttpResponse {
+    let mut response = HttpResponse::build(status);
+    if status == StatusCode::UNAUTHORIZED {
+        response.insert_header((header::WWW_AUTHENTICATE, "Bearer"));
+    }
+    response.content_type("application/problem+json").json(Problem {
+        r#type: "about:blank",
+        title: status.canonical_reason().unwrap_or_default(),
+        status: status.as_u16(),
+        detail,
+        errors: errors.to_vec(),
+        request_id: request_id.into(),
+    })
+}
+
+async fn detailed(app: &App, stored: &Stored) -> Result<Json<TicketBody>> {
+    Ok(Json(TicketBody::new(&app.site, stored, Some(tickets::request_mail(app, stored).await?))))
+}
+
+/// Ask a customer for access
+#[utoipa::path(post, path = "/api/v1/tickets", request_body = NewTicket,
+    params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "The same key and body give the same ticket")),
+    responses((status = 201, description = "The ticket", body = TicketBody), Problems))]
+pub async fn create(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    request: HttpRequest,
+    body: Bytes,
+) -> Result<HttpResponse> {
+    requests::require_requester(&staff)?;
+    let key = header_text(&request, "idempotency-key");
+    let stored =
+        requests::file(&app, &staff, source(&request), &NewTicket::parse(&body)?, key).await?;
+    let location = app.site.url(&format!("/api/v1/tickets/{}", stored.ticket.id));
+    Ok(HttpResponse::Created()
+        .insert_header((header::LOCATION, location))
+        .json(detailed(&app, &stored).await?.0))
+}
+
+/// List tickets, newest first
+#[utoipa::path(get, path = "/api/v1/tickets", params(Search),
+    responses((status = 200, description = "One page", body = TicketList), Problems))]
+pub async fn list(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    request: HttpRequest,
+) -> Result<Json<TicketList>> {
+    let found = tickets::list(&app, &staff, &parse_query(&request)?).await?;
+    let items = found.items.iter().map(|stored| TicketBody::new(&app.site, stored, None)).collect();
+    Ok(Json(TicketList { items, next: found.next }))
+}
+
+/// Get a ticket
+#[utoipa::path(get, path = "/api/v1/tickets/{id}", params(("id" = uuid::Uuid, Path)),
+    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+pub async fn show(app: Data<App>, Bearer(staff): Bearer, id: TicketId) -> Result<Json<TicketBody>> {
+    detailed(&app, &tickets::get(&app, &staff, id.get()?).await?).await
+}
+
+/// Get the credentials of your own active ticket
+#[utoipa::path(post, path = "/api/v1/tickets/{id}/credentials", params(("id" = uuid::Uuid, Path)),
+    responses((status = 200, description = "How to connect", body = Credentials), Problems))]
+pub async fn credentials(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+) -> Result<Json<Credentials>> {
+    tickets::credentials(&app, &staff, &tickets::get(&app, &staff, id.get()?).await?)
+        .await
+        .map(Json)
+}
+
+/// Send the request mail again
+#[utoipa::path(post, path = "/api/v1/tickets/{id}/resend", params(("id" = uuid::Uuid, Path)),
+    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+pub async fn resend(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<Json<TicketBody>> {
+    detailed(&app, &requests::resend(&app, &staff, source(&request), id.get()?).await?).await
+}
+
+/// Withdraw a request, or give the access back
+#[utoipa::path(post, path = "/api/v1/tickets/{id}/end", params(("id" = uuid::Uuid, Path)),
+    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+pub async fn end(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<Json<TicketBody>> {
+    detailed(&app, &tickets::end(&app, &staff, source(&request), id.get()?).await?).await
+}
+
+/// List what was run, oldest first
+#[utoipa::path(get, path = "/api/v1/tickets/{id}/statements",
+    params(("id" = uuid::Uuid, Path), ("cursor" = Option<String>, Query, description = "The `next` of the page before")),
+    responses((status = 200, description = "One page", body = StatementList), Problems))]
+pub async fn statements(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<Json<StatementList>> {
+    let (stored, cursor) =
+        (tickets::get(&app, &staff, id.get()?).await?, statement_cursor(&request)?);
+    let page = tickets::statements(
+        &app,
+        &staff,
+        &stored,
+        Listing::Executions,
+        cursor,
+        STATEMENTS_PER_REPLY,
+    )
+    .await?;
+    Ok(Json(StatementList { items: page.items, next: page.next.map(|next| next.to_string()) }))
+}

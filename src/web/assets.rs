@@ -1,0 +1,39 @@
+//! The files of `static/`, embedded in the binary.
+
+use std::sync::LazyLock;
+
+use actix_web::HttpResponse;
+use actix_web::http::header;
+use actix_web::web::Path;
+
+use super::page;
+use crate::keys::sha256;
+use crate::workflow::Result;
+
+const STYLE: &str = include_str!("../../static/style.css");
+const FILES: [(&str, &str, &str); 3] = [
+    ("style.css", "text/css; charset=utf-8", STYLE),
+    ("live.js", "text/javascript; charset=utf-8", include_str!("../../static/live.js")),
+    ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
+];
+
+/// Goes into each file's URL, so that browsers can keep the files until they change.
+pub fn version() -> &'static str {
+    static VERSION: LazyLock<String> =
+        LazyLock::new(|| hex::encode(&sha256(&FILES.map(|(_, _, text)| text.as_bytes()))[..4]));
+    &VERSION
+}
+
+pub fn stylesheet() -> &'static str {
+    STYLE
+}
+
+pub async fn file(wanted: Path<String>) -> Result<HttpResponse> {
+    match FILES.iter().find(|(name, ..)| *name == wanted.as_str()) {
+        Some((_, kind, text)) => Ok(HttpResponse::Ok()
+            .content_type(*kind)
+            .insert_header((header::CACHE_CONTROL, "max-age=86400"))
+            .body(*text)),
+        None => page::not_found().await,
+    }
+}

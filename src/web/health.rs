@@ -1,0 +1,65 @@
+//! Liveness, readiness and metrics.
+
+use std::time::Duration;
+
+use actix_web::HttpResponse;
+use actix_web::web::Data;
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
+use strum::VariantArray;
+
+use crate::clock;
+use crate::domain::State;
+use crate::gateway::Gateway;
+use crate::store::{outbox, ticket_list};
+use crate::workflow::{App, Result};
+
+pub async fn alive() -> &'static str {
+    "ok\n"
+}
+
+pub async fn ready(app: Data<App>) -> HttpResponse {
+    match tokio::time::timeout(Duration::from_secs(2), app.store.ping()).await {
+        Ok(Ok(())) => HttpResponse::Ok().body("ready\n"),
+        _ => HttpResponse::ServiceUnavailable().body("the ledger database cannot be reached\n"),
+    }
+}
+
+/// Only counts: anyone who reaches the server can read this.
+pub async fn metrics(app: Data<App>, gateway: Data<Gateway>) -> Result<HttpResponse> {
+    let now = clock::now();
+    let tally = ticket_list::tally(&app.store, now).await?;
+    let by_state = Family::<[(&str, String); 1], Gauge>::default();
+    for state in State::VARIANTS.iter().map(State::to_string) {
+        let tickets = tally.iter().find(|row| row.state == state).map_or(0, |row| row.tickets);
+        by_state.get_or_create(&[("state", state)]).set(tickets);
+    }
+    let overdue: i64 = tally.iter().map(|row| row.overdue).sum();
+    let mail_age =
+        outbox::oldest_waiting(&app.store).await?.map_or(0, |oldest| (now - oldest).num_seconds());
+
+    let mut registry = Registry::with_prefix("glassgate");
+    registry.register("tickets", "Tickets by state", by_state);
+    registry.register(
+        "overdue_closings",
+        "Tickets past their planned end and not confirmed closed",
+        ConstGauge::new(overdue),
+    );
+    registry.register(
+        "outbox_age_seconds",
+        "Age of the oldest mail that waits",
+        ConstGauge::new(mail_age),
+    );
+    registry.register(
+        "gateway_sessions",
+        "Connections to this server's gateway",
+        ConstGauge::new(gateway.connections() as i64),
+    );
+    let mut text = String::new();
+    encode(&mut text, &registry).map_err(anyhow::Error::from)?;
+    Ok(HttpResponse::Ok()
+        .content_type("application/openmetrics-text; version=1.0.0; charset=utf-8")
+        .body(text))
+}

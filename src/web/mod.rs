@@ -1,0 +1,60 @@
+//! HTTP: the staff's pages, the customer's page and the JSON API.
+
+mod api;
+mod assets;
+mod customer;
+mod guards;
+mod health;
+mod middleware;
+mod page;
+mod routes;
+mod staff;
+mod timeline;
+
+use std::net::TcpListener;
+use std::sync::Arc;
+
+use actix_web::middleware::from_fn;
+use actix_web::web::{Data, PayloadConfig, scope, to};
+use actix_web::{HttpServer, dev};
+use ipnet::IpNet;
+
+pub use assets::stylesheet;
+
+use crate::gateway::Gateway;
+use crate::workflow::App;
+
+/// Far above the longest valid form, so that an over-long field gets its own message and is kept.
+const BODY_LIMIT: usize = 4 << 20;
+
+pub fn server(
+    app: Arc<App>,
+    gateway: Arc<Gateway>,
+    proxies: Vec<IpNet>,
+    listener: TcpListener,
+) -> std::io::Result<dev::Server> {
+    let proxies = Data::new(guards::TrustedProxies(proxies));
+    let server = HttpServer::new(move || {
+        let mut service = actix_web::App::new()
+            .app_data(Data::from(app.clone()))
+            .app_data(Data::from(gateway.clone()))
+            .app_data(proxies.clone())
+            .app_data(PayloadConfig::new(BODY_LIMIT));
+        // A reverse proxy may pass the sub-path on or strip it.
+        if !app.site.base.is_empty() {
+            service = service.service(scope(&app.site.base).configure(routes::all));
+        }
+        service
+            .configure(routes::all)
+            .default_service(to(page::not_found))
+            .wrap(from_fn(middleware::wrap))
+    });
+    let workers = std::thread::available_parallelism().map_or(2, |cores| cores.get().min(8));
+    Ok(server
+        .workers(workers)
+        .disable_signals()
+        .shutdown_timeout(5)
+        .tcp_nodelay(true)
+        .listen(listener)?
+        .run())
+}

@@ -1,0 +1,46 @@
+//! Every route, grouped by its guard. The tests read this file, to be sure that they cover each.
+
+use actix_web::Route;
+use actix_web::guard::{Any, Get, Head};
+use actix_web::web::{ServiceConfig, post, route};
+
+use super::{api, assets, customer, health, staff};
+
+fn get() -> Route {
+    route().guard(Any(Get()).or(Head()))
+}
+
+pub fn all(routes: &mut ServiceConfig) {
+    // Anyone
+    routes.route("/healthz", get().to(health::alive));
+    routes.route("/readyz", get().to(health::ready));
+    routes.route("/metrics", get().to(health::metrics));
+    routes.route("/static/{file}", get().to(assets::file));
+    routes.route("/api/v1/openapi.json", get().to(api::openapi));
+    routes.route("/login", get().to(staff::sign_in::form));
+    routes.route("/login", post().to(staff::sign_in::submit));
+
+    // A signed link
+    routes.route("/t/{token:.*}", get().to(customer::show));
+    routes.route("/t/{token:.*}", post().to(customer::act));
+
+    // A session cookie, and for POST the form's token
+    routes.route("", get().to(staff::tickets::home));
+    routes.route("/", get().to(staff::tickets::home));
+    routes.route("/logout", post().to(staff::sign_in::sign_out));
+    routes.route("/tickets", get().to(staff::tickets::list));
+    routes.route("/tickets/new", get().to(staff::request::form));
+    routes.route("/tickets/new", post().to(staff::request::submit));
+    routes.route("/tickets/{id}", get().to(staff::tickets::show));
+    routes.route("/tickets/{id}/resend", post().to(staff::tickets::resend));
+    routes.route("/tickets/{id}/end", post().to(staff::tickets::end));
+
+    // An API token
+    routes.route("/api/v1/tickets", get().to(api::list));
+    routes.route("/api/v1/tickets", post().to(api::create));
+    routes.route("/api/v1/tickets/{id}", get().to(api::show));
+    routes.route("/api/v1/tickets/{id}/credentials", post().to(api::credentials));
+    routes.route("/api/v1/tickets/{id}/resend", post().to(api::resend));
+    routes.route("/api/v1/tickets/{id}/end", post().to(api::end));
+    routes.route("/api/v1/tickets/{id}/statements", get().to(api::statements));
+}

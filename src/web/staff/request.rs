@@ -1,0 +1,71 @@
+//! The request form.
+
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
+use askama::Template;
+use serde::Deserialize;
+use uuid::Uuid;
+
+use crate::keys::sha256;
+use crate::site::Site;
+use crate::store::databases::Listed;
+use crate::web::guards::{SignedIn, Submitted, source};
+use crate::web::page::{Mistakes, html, parse_form, parse_query, redirect};
+use crate::workflow::requests::{self, Request};
+use crate::workflow::{App, Result, enrolment};
+
+#[derive(Template)]
+#[template(path = "staff/request.html")]
+struct RequestPage<'a> {
+    site: &'a Site,
+    user: &'a SignedIn,
+    typed: &'a Request,
+    mistakes: &'a Mistakes,
+    databases: Vec<Listed>,
+    form_id: Uuid,
+}
+
+impl RequestPage<'_> {
+    fn one_per_customer(&self) -> impl Iterator<Item = &Listed> {
+        self.databases.chunk_by(|a, b| a.customer == b.customer).filter_map(<[_]>::first)
+    }
+}
+
+async fn render(
+    app: &App,
+    user: &SignedIn,
+    typed: &Request,
+    mistakes: &Mistakes,
+) -> Result<HttpResponse> {
+    let databases = enrolment::list_databases(&app.store).await?;
+    html(
+        mistakes.status,
+        &RequestPage { site: &app.site, user, typed, mistakes, databases, form_id: Uuid::new_v4() },
+    )
+}
+
+/// The query fills in the fields, so that an alert or a runbook can link to a ready form.
+pub async fn form(app: Data<App>, user: SignedIn, request: HttpRequest) -> Result<HttpResponse> {
+    requests::require_requester(&user.staff)?;
+    render(&app, &user, &parse_query(&request)?, &Mistakes::default()).await
+}
+
+pub async fn submit(
+    app: Data<App>,
+    submitted: Submitted,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    #[derive(Deserialize)]
+    struct Hidden {
+        form_id: Option<String>,
+    }
+    let Submitted { by, body } = submitted;
+    requests::require_requester(&by.staff)?;
+    let typed: Request = parse_form(&body)?;
+    // A double click sends the same bytes twice, and must not ask the customer twice.
+    let key = parse_form::<Hidden>(&body)?.form_id.map(|_| hex::encode(sha256(&[&body])));
+    match requests::file(&app, &by.staff, source(&request), &typed, key.as_deref()).await {
+        Ok(stored) => Ok(redirect(&app.site, &format!("/tickets/{}", stored.ticket.id))),
+        Err(error) => render(&app, &by, &typed, &Mistakes::from_error(error)?).await,
+    }
+}

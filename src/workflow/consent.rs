@@ -1,0 +1,219 @@
+//! What an approver does through the mailed link.
+
+use std::net::IpAddr;
+
+use chrono::TimeDelta;
+
+use super::transitions::Change;
+use super::{App, Error, Result};
+use crate::clock;
+use crate::domain::{Event, Origin, REASON_LIMIT, Ticket, Time, minute, paragraph};
+use crate::ledger::statements::{self, Listing, Page};
+use crate::ledger::{self, Fact, Leaf};
+use crate::notify::Notice;
+use crate::notify::links::{self, BadLink};
+use crate::store::codes::Codes;
+use crate::store::customers::{self, Approver};
+use crate::store::strikes::Limit;
+use crate::store::tickets::{self, Stored};
+use crate::store::{approvals, users};
+
+const CODE_LIFETIME: TimeDelta = TimeDelta::minutes(10);
+const CODES_AT_ONCE: usize = 3;
+/// After this many, a new code is sent only when the last is about to expire.
+const CODES_SENT_FREELY: usize = 6;
+
+/// An approver who has shown a valid link.
+pub struct Visit {
+    pub stored: Stored,
+    pub approver: Approver,
+    source: Option<IpAddr>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum CodeSending {
+    Sent,
+    /// A valid code is already in the mailbox, so the limit locks nobody out.
+    EnoughSent,
+}
+
+/// Reads only, so that a mail scanner that follows the link changes nothing.
+pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Visit> {
+    let broken = || {
+        Error::NotFound(
+            "This link is incomplete or was changed. Open it from the original mail, or copy its whole line into your browser."
+                .into(),
+        )
+    };
+    let link = links::verify(&app.store.keys, token, clock::now()).map_err(|bad| match bad {
+        BadLink::Broken => broken(),
+        BadLink::Expired => Error::Gone(format!(
+            "This link has expired. Its ticket is long over, and nothing is open. Ask {} if you need the record.",
+            app.site.provider
+        )),
+    })?;
+    let stored = tickets::get(&app.store, link.ticket_id).await?.ok_or_else(broken)?;
+    let approvers = customers::approvers(&app.store, stored.ticket.terms.customer.id).await?;
+    let approver = approvers
+        .into_iter()
+        .find(|approver| approver.id == link.approver_id)
+        .ok_or_else(broken)?;
+    Ok(Visit { stored, approver, source })
+}
+
+impl Visit {
+    fn origin(&self) -> Origin {
+        Origin::approver(&self.approver.email, self.source)
+    }
+
+    /// Counted per address, so that neither a new code nor a new ticket gives more guesses.
+    fn wrong_codes(&self) -> Limit {
+        Limit {
+            subject: format!("code {}", self.approver.email),
+            allowed: 5,
+            window: TimeDelta::minutes(30),
+        }
+    }
+
+    async fn begin_decision<'a>(&self, app: &'a App) -> Result<Change<'a>> {
+        let change = Change::begin(app, self.stored.ticket.id).await?;
+        if change.ticket().awaits_decision_at(change.now) {
+            Ok(change)
+        } else {
+            Err(already_settled(change.ticket()))
+        }
+    }
+
+    async fn begin_approval<'a>(&self, app: &'a App) -> Result<(Change<'a>, Codes)> {
+        let change = self.begin_decision(app).await?;
+        change.require_intact()?;
+        if let Some(until) = self.wrong_codes().blocked_until(&change.tx, change.now).await? {
+            return Err(locked(until));
+        }
+        let codes = Codes::load(&change.tx, change.ticket().id, self.approver.id).await?;
+        Ok((change, codes))
+    }
+
+    pub async fn has_valid_code(&self, app: &App) -> Result<bool> {
+        Ok(Codes::load(&app.store, self.stored.ticket.id, self.approver.id)
+            .await?
+            .valid_at(clock::now())
+            > 0)
+    }
+
+    pub async fn timeline(&self, app: &App) -> Result<Vec<Leaf>> {
+        Ok(ledger::timeline(&app.store, &self.stored.ticket).await?)
+    }
+
+    pub async fn statements(&self, app: &App, cursor: Option<i64>, limit: i64) -> Result<Page> {
+        Ok(statements::page(&app.store, &self.stored.ticket, Listing::Latest, cursor, limit)
+            .await?)
+    }
+
+    pub async fn send_code(&self, app: &App) -> Result<CodeSending> {
+        let (change, codes) = self.begin_approval(app).await?;
+        let enough = if codes.sent() < CODES_SENT_FREELY {
+            codes.valid_at(change.now) >= CODES_AT_ONCE
+        } else {
+            codes.valid_at(change.now + TimeDelta::minutes(1)) > 0
+        };
+        if enough {
+            return Ok(CodeSending::EnoughSent);
+        }
+        let expires_at = change.now + CODE_LIFETIME;
+        let code = codes.add(&change.tx, expires_at).await?;
+        change
+            .post()
+            .tell_approver(&self.approver, Notice::Code { code: &code, expires_at })
+            .await?;
+        change.commit().await?;
+        Ok(CodeSending::Sent)
+    }
+
+    pub async fn approve(&self, app: &App, typed_code: &str) -> Result<()> {
+        let (mut change, codes) = self.begin_approval(app).await?;
+        let code: String = typed_code.split_whitespace().collect();
+        // What cannot be a code is no guess, so a scanner that fills in words uses up no tries.
+        if code.len() != 6 || !code.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Err(Error::field("code", "must be the six digits from the mail"));
+        }
+        match codes.expiry_of(&change.tx, &code) {
+            Some(expiry) if change.now < expiry => {}
+            Some(_) => return Err(Error::field("code", "has expired: ask for a new one")),
+            None => return Err(self.count_wrong_code(change).await?),
+        }
+        if users::exists(&change.tx, &self.approver.email).await? {
+            return Err(Error::Forbidden(
+                "This address belongs to the provider's staff, who cannot approve.".into(),
+            ));
+        }
+        let event = Event::Approve {
+            by: self.approver.email.clone(),
+            access: change.ticket().terms.access,
+        };
+        change.apply(event, &self.origin()).await?;
+        approvals::insert(&change.tx, change.ticket(), &self.approver, change.now).await?;
+        change.commit().await.map(drop)
+    }
+
+    /// Returns what to tell the person who typed it.
+    async fn count_wrong_code(&self, change: Change<'_>) -> Result<Error> {
+        let limit = self.wrong_codes();
+        limit.strike(&change.tx, change.now).await?;
+        let mut refusal =
+            Error::field("code", "is wrong: check the mail for this ticket and try again");
+        if limit.blocked_until(&change.tx, change.now).await?.is_some() {
+            let until = limit.block_for_a_whole_window(&change.tx, change.now).await?;
+            change.post().tell_approver(&self.approver, Notice::CodesLocked { until }).await?;
+            change.note(Fact::CodesLocked { until }, &self.origin()).await?;
+            refusal = locked(until);
+        }
+        change.commit().await?;
+        Ok(refusal)
+    }
+
+    pub async fn deny(&self, app: &App, typed_reason: &str) -> Result<()> {
+        let mut change = self.begin_decision(app).await?;
+        let reason = paragraph(typed_reason, REASON_LIMIT).map_err(Error::in_field("reason"))?;
+        change
+            .apply(Event::Deny { by: self.approver.email.clone(), reason }, &self.origin())
+            .await?;
+        change.commit().await.map(drop)
+    }
+
+    pub async fn revoke(&self, app: &App, confirmed: bool) -> Result<()> {
+        let mut change = Change::begin(app, self.stored.ticket.id).await?;
+        if !change.ticket().state.is_granted() {
+            let outcome =
+                change.ticket().outcome().unwrap_or_else(|| "Nothing has been approved.".into());
+            return Err(Error::Conflict(format!("There is no access to stop. {outcome}")));
+        }
+        if !confirmed {
+            return Err(Error::field("confirm", "must be ticked to stop the access"));
+        }
+        change.apply(Event::Revoke { by: self.approver.email.clone() }, &self.origin()).await?;
+        change.commit().await.map(drop)
+    }
+}
+
+fn locked(until: Time) -> Error {
+    Error::Throttled(format!(
+        "Too many wrong codes were tried. You can approve again after {}, and you can deny now.",
+        minute(&until)
+    ))
+}
+
+fn already_settled(ticket: &Ticket) -> Error {
+    Error::Conflict(match (&ticket.granted_by, &ticket.denied_by) {
+        (Some(approver), _) => {
+            format!("This request was already approved by {approver}. The first decision counts.")
+        }
+        (_, Some(approver)) => {
+            format!("This request was already denied by {approver}. The first decision counts.")
+        }
+        _ => format!(
+            "This request is over. {}",
+            ticket.outcome().unwrap_or_else(|| "Nobody decided in time.".into())
+        ),
+    })
+}

@@ -1,0 +1,156 @@
+//! What staff see of tickets, and how they end them.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::transitions::Change;
+use super::{App, Error, Result};
+use crate::clock;
+use crate::domain::{Event, Role, Slug, Staff, State};
+use crate::ledger::statements::{self, Listing, Page};
+use crate::ledger::{self, Leaf};
+use crate::notify::Notice;
+use crate::store::outbox::{self, Delivery};
+use crate::store::ticket_list::{self, Filter};
+use crate::store::tickets::{self, Stored};
+use crate::store::{customers, databases};
+use crate::target::{Connection, postgres};
+
+const TICKETS_PER_PAGE: usize = 50;
+
+/// The list's filters as they were typed. An empty one matches everything.
+#[derive(Debug, Default, Clone, Serialize, Deserialize, utoipa::IntoParams)]
+#[serde(default)]
+#[into_params(parameter_in = Query)]
+pub struct Search {
+    /// Only tickets in this state.
+    #[param(required = false)]
+    pub state: String,
+    /// Only this customer's tickets, by slug.
+    #[param(required = false)]
+    pub customer: String,
+    /// `true` for only the caller's own tickets.
+    #[param(required = false)]
+    pub mine: String,
+    /// The `next` of the page before.
+    #[param(required = false)]
+    pub cursor: String,
+}
+
+#[derive(Default)]
+pub struct Found {
+    pub items: Vec<Stored>,
+    pub next: Option<Uuid>,
+}
+
+pub async fn list(app: &App, staff: &Staff, search: &Search) -> Result<Found> {
+    let mut filter = Filter::default();
+    if !search.state.is_empty() {
+        filter.state = Some(
+            search
+                .state
+                .parse()
+                .map_err(|_| Error::field("state", "is not a state of a ticket"))?,
+        );
+    }
+    if !search.cursor.is_empty() {
+        filter.after = Some(
+            search.cursor.parse().map_err(|_| Error::field("cursor", "is not from this list"))?,
+        );
+    }
+    match search.mine.as_str() {
+        "true" => filter.operator_id = Some(staff.id),
+        "" | "false" => {}
+        _ => return Err(Error::field("mine", "must be true or false")),
+    }
+    if !search.customer.trim().is_empty() {
+        let slug = Slug::parse(&search.customer).map_err(Error::in_field("customer"))?;
+        match customers::by_slug(&app.store, &slug).await? {
+            Some(customer) => filter.customer_id = Some(customer.id),
+            None => return Ok(Found::default()),
+        }
+    }
+    let mut items = ticket_list::newest(&app.store, &filter, TICKETS_PER_PAGE as u64 + 1).await?;
+    let has_more = items.len() > TICKETS_PER_PAGE;
+    items.truncate(TICKETS_PER_PAGE);
+    let next = items.last().filter(|_| has_more).map(|last| last.ticket.id);
+    Ok(Found { items, next })
+}
+
+/// All staff may see every ticket, but not its SQL or its password.
+pub async fn get(app: &App, _viewer: &Staff, id: Uuid) -> Result<Stored> {
+    tickets::get(&app.store, id).await?.ok_or_else(Error::no_such_ticket)
+}
+
+pub async fn timeline(app: &App, stored: &Stored) -> Result<Vec<Leaf>> {
+    Ok(ledger::timeline(&app.store, &stored.ticket).await?)
+}
+
+pub async fn request_mail(app: &App, stored: &Stored) -> Result<Vec<Delivery>> {
+    Ok(outbox::deliveries(&app.store, stored.ticket.id, Notice::Request.kind()).await?)
+}
+
+pub async fn statements(
+    app: &App,
+    staff: &Staff,
+    stored: &Stored,
+    listing: Listing,
+    cursor: Option<i64>,
+    limit: i64,
+) -> Result<Page> {
+    // An edited row could name anyone as its requester.
+    if !staff.may_read_statements(&stored.ticket) || !(stored.intact || staff.role == Role::Auditor)
+    {
+        return Err(Error::Forbidden(
+            "Only the customer, the requester and auditors can read a ticket's statements.".into(),
+        ));
+    }
+    Ok(statements::page(&app.store, &stored.ticket, listing, cursor, limit).await?)
+}
+
+/// Withdraws a request, or gives the access back.
+pub async fn end(app: &App, staff: &Staff, source: Option<IpAddr>, id: Uuid) -> Result<Stored> {
+    let mut change = Change::begin(app, id).await?;
+    if !staff.may_end(change.ticket()) {
+        return Err(Error::Forbidden("Only the requester or an admin can end a ticket.".into()));
+    }
+    let event = match change.ticket().state {
+        State::Pending => Event::Withdraw,
+        _ => Event::GiveBack { by: staff.email.clone() },
+    };
+    change.apply(event, &staff.at(source)).await?;
+    change.commit().await
+}
+
+#[derive(Serialize, utoipa::ToSchema)]
+pub struct Credentials {
+    pub host: String,
+    pub port: u16,
+    pub database: String,
+    pub user: String,
+    pub password: String,
+}
+
+pub async fn credentials(app: &App, staff: &Staff, stored: &Stored) -> Result<Credentials> {
+    let ticket = &stored.ticket;
+    if !staff.requested(ticket) {
+        return Err(Error::Forbidden("Only the requester gets a ticket's credentials.".into()));
+    }
+    if !stored.is_open_at(clock::now()) {
+        return Err(Error::Conflict(format!(
+            "There are credentials only while access is open, and this ticket is {}.",
+            ticket.state
+        )));
+    }
+    let Connection::Postgres(address) =
+        databases::get(&app.store, ticket.terms.database.id).await?.connection;
+    Ok(Credentials {
+        host: app.gateway.host.clone(),
+        port: app.gateway.port,
+        database: address.database,
+        user: postgres::account_name(ticket.id),
+        password: stored.account(&app.store)?.password,
+    })
+}

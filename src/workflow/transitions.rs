@@ -1,0 +1,118 @@
+//! Every change of a ticket passes here: its row, its ledger entry and its mail commit together.
+
+use chrono::TimeDelta;
+use uuid::Uuid;
+
+use super::{App, Error, Result};
+use crate::clock;
+use crate::domain::{Event, Origin, State, Ticket, Time, transition};
+use crate::ledger::{self, Fact, Leaf};
+use crate::notify::{Notice, Post};
+use crate::store::tickets::{self, Stored};
+use crate::store::{Tx, codes, signals};
+
+/// A locked ticket, inside the transaction that may change it.
+pub struct Change<'a> {
+    app: &'a App,
+    pub tx: Tx,
+    pub stored: Stored,
+    /// Read once the lock is won, so that a ticket's entries are in order of time.
+    pub now: Time,
+}
+
+impl<'a> Change<'a> {
+    pub async fn begin(app: &'a App, id: Uuid) -> Result<Self> {
+        let tx = app.store.begin().await?;
+        let stored = tickets::lock(&tx, id).await?.ok_or_else(Error::no_such_ticket)?;
+        Ok(Self { app, tx, stored, now: clock::now() })
+    }
+
+    pub fn ticket(&self) -> &Ticket {
+        &self.stored.ticket
+    }
+
+    pub fn post(&self) -> Post<'_> {
+        Post { tx: &self.tx, site: &self.app.site, ticket: self.ticket(), now: self.now }
+    }
+
+    pub async fn apply(&mut self, event: Event, origin: &Origin) -> Result<()> {
+        if matches!(event, Event::Approve { .. } | Event::Enable | Event::Opened { .. }) {
+            self.require_intact()?;
+        }
+        let next = transition(self.ticket(), &event, self.now)
+            .map_err(|refusal| Error::Conflict(format!("Nothing was changed: {refusal}.")))?;
+        let fact = self.fact(event, &next);
+        let before = std::mem::replace(&mut self.stored.ticket, next);
+        let ticket = self.ticket();
+
+        tickets::save(&self.tx, &self.stored).await?;
+        if before.state == State::Pending {
+            codes::delete(&self.tx, ticket.id).await?;
+        }
+        if let Some(notice) = Notice::of(ticket.state) {
+            self.post().tell_both_sides(notice).await?;
+        }
+        signals::announce(&self.tx).await?;
+        let leaf = Leaf::new(fact, origin, self.now).about(ticket.id).entering(ticket.state);
+        Ok(ledger::append(&self.tx, ticket.terms.customer.id, leaf).await?)
+    }
+
+    /// Records something that leaves the ticket's state as it is.
+    pub async fn note(&self, fact: Fact, origin: &Origin) -> Result<()> {
+        let leaf = Leaf::new(fact, origin, self.now).about(self.ticket().id);
+        Ok(ledger::append(&self.tx, self.ticket().terms.customer.id, leaf).await?)
+    }
+
+    pub fn require_intact(&self) -> Result<()> {
+        if self.stored.intact {
+            return Ok(());
+        }
+        Err(Error::Conflict(
+            "This ticket was changed outside Glassgate, so it can open nothing.".into(),
+        ))
+    }
+
+    pub async fn commit(self) -> Result<Stored> {
+        self.app.commit(self.tx).await?;
+        Ok(self.stored)
+    }
+
+    fn fact(&self, event: Event, next: &Ticket) -> Fact {
+        match event {
+            Event::Approve { access, .. } => Fact::Approved {
+                terms: Box::new(next.terms.clone()),
+                granted: access,
+                start_by: next.start_by,
+            },
+            Event::Deny { reason, .. } => Fact::Denied { reason },
+            Event::Withdraw => Fact::Withdrawn,
+            Event::Lapse => Fact::Lapsed,
+            Event::Enable => Fact::Enabling,
+            Event::Opened { .. } => Fact::Opened {
+                granted: next.access(),
+                started_at: next.started_at,
+                planned_end: next.planned_end,
+            },
+            Event::GiveUp { cause } => Fact::GaveUp { cause },
+            Event::Revoke { .. } => Fact::Revoked,
+            Event::GiveBack { .. } => Fact::GivenBack,
+            Event::Expire => Fact::Expired { planned_end: next.planned_end },
+            Event::Distrust => Fact::Distrusted,
+            Event::Closed => {
+                let is_late =
+                    next.planned_end.is_some_and(|end| self.now - end > TimeDelta::seconds(5));
+                let unattended =
+                    is_late.then(|| "no server could attend to it at the planned end".to_owned());
+                let delay = self.stored.last_error.clone().or(unattended);
+                Fact::Closed { actual_end: next.actual_end, end_reason: next.end_reason, delay }
+            }
+        }
+    }
+}
+
+/// Applies one event in a transaction of its own.
+pub async fn apply(app: &App, id: Uuid, event: Event, origin: &Origin) -> Result<Stored> {
+    let mut change = Change::begin(app, id).await?;
+    change.apply(event, origin).await?;
+    change.commit().await
+}

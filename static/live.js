@@ -1,0 +1,98 @@
+// Adds countdowns, copy buttons and live updates. Every page works without it.
+"use strict";
+
+/** @returns {HTMLElement} */
+const main = () => document.querySelector("main");
+
+/** The server's clock decides, not this device's. */
+let clockOffset = 0;
+
+/** @type {Map<string, string>} Each region as the server last sent it. */
+const regions = new Map();
+
+/** @param {HTMLElement} page */
+function remember(page) {
+  if (page.dataset.now) clockOffset = Number(page.dataset.now) - Date.now();
+  for (const region of page.querySelectorAll("[data-region]")) regions.set(region.dataset.region, region.innerHTML);
+}
+
+function tick() {
+  for (const element of document.querySelectorAll("[data-countdown]")) {
+    const left = Math.max(0, Math.round((Number(element.dataset.countdown) - Date.now() - clockOffset) / 1000));
+    const [hours, minutes] = [Math.floor(left / 3600), Math.floor(left / 60) % 60];
+    element.textContent = hours ? `${hours} h ${minutes} min` : `${minutes} min ${String(left % 60).padStart(2, "0")} s`;
+  }
+}
+
+function enhance() {
+  tick();
+  for (const button of document.querySelectorAll("[data-copy]")) button.hidden = !navigator.clipboard;
+}
+
+/** Swaps the whole page only when the state changes, so that typing and focus survive. */
+async function refresh() {
+  const reply = await fetch((main().dataset.url ?? location.pathname) + location.search, { redirect: "error" });
+  if (!reply.ok) throw new Error(reply.statusText);
+  const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
+  const page = fresh.querySelector("main");
+  if (page.dataset.state !== main().dataset.state) {
+    document.title = fresh.title;
+    main().replaceWith(page);
+    announcer.textContent = `${page.querySelector(".badge")?.textContent}. ${page.querySelector("h1").textContent}`;
+  } else {
+    for (const region of page.querySelectorAll("[data-region]")) {
+      const name = region.dataset.region;
+      if (regions.get(name) !== region.innerHTML) main().querySelector(`[data-region="${name}"]`)?.replaceWith(region.cloneNode(true));
+    }
+  }
+  remember(page);
+  enhance();
+}
+
+async function stayLive() {
+  while ("live" in main().dataset) {
+    await new Promise((resume) => setTimeout(resume, Number(main().dataset.live) || 700));
+    if (document.hidden) continue;
+    // A page that has stopped updating must not look as if nothing were happening.
+    await refresh().then(() => (offline.hidden = true), () => (offline.hidden = false));
+  }
+}
+
+function offerOnlyTheCustomersDatabases() {
+  const [customer, database] = [document.querySelector("select#customer"), document.querySelector("select#database")];
+  if (!customer || !database) return;
+  const [prompt, ...all] = database.options;
+  const narrow = () => {
+    const theirs = all.filter((option) => option.dataset.customer === customer.value);
+    const chosen = theirs.length === 1 ? theirs[0] : theirs.find((option) => option.value === database.value);
+    database.replaceChildren(prompt, ...theirs);
+    (chosen ?? prompt).selected = true;
+  };
+  customer.addEventListener("change", narrow);
+  narrow();
+}
+
+/** @param {string} className @param {string} text @returns {HTMLElement} */
+function addStatus(className, text) {
+  return document.body.appendChild(Object.assign(document.createElement("p"), { className, textContent: text, role: "status" }));
+}
+
+const announcer = addStatus("unseen", "");
+const offline = addStatus("note warning offline", "This page is not updating. Reload it to see how things stand.");
+offline.hidden = true;
+
+document.addEventListener("click", async (event) => {
+  const button = event.target.closest("[data-copy]");
+  if (!button) return;
+  await navigator.clipboard.writeText(document.getElementById(button.dataset.copy).textContent);
+  button.textContent = "Copied";
+  setTimeout(() => (button.textContent = "Copy"), 1500);
+});
+
+// Reloading must not send a form a second time.
+history.replaceState(null, "", main().dataset.url ? main().dataset.url + location.search + location.hash : location.href);
+remember(main());
+enhance();
+offerOnlyTheCustomersDatabases();
+setInterval(tick, 1000);
+stayLive();
