@@ -103,7 +103,9 @@ impl Launch<'_> {
         let (own_pid, started) = (format!("{}\n", cluster.server.id()), Instant::now());
         loop {
             let status = fs::read_to_string(folder.join("data/postmaster.pid")).unwrap_or_default();
-            if status.starts_with(&own_pid) && status.trim_end().ends_with("ready") {
+            if status.starts_with(&own_pid)
+                && matches!(status.split_whitespace().last(), Some("ready" | "standby"))
+            {
                 return Ok(cluster);
             }
             if cluster.server.try_wait()?.is_some() || started.elapsed() > Duration::from_secs(120)

@@ -1,1 +1,17 @@
+//! Black-box tests: the real binary, against real PostgreSQL and SMTP servers.
 
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod api;
+mod closing;
+mod commands;
+mod consent;
+mod demo;
+mod gateway;
+mod ledger;
+mod lifecycle;
+mod mail;
+mod rights;
+mod routes;
+mod staff;
+mod support;

@@ -1,0 +1,207 @@
+//! Access ends, whatever the operator has done to keep it.
+
+use crate::support::*;
+
+/// Sets a password of the operator's own, and uses it to go round the gateway.
+async fn go_round_the_gateway(world: &World, ticket: &Ticket) -> (String, Db) {
+    ticket.connect().await.ok("BEGIN READ WRITE; SET LOCAL ROLE NONE; ALTER ROLE SESSION_USER PASSWORD 'mine'; COMMIT").await;
+    let url = ticket.url_at(world.tenant().port).replace(&ticket.password(), "mine");
+    (url.clone(), Db::connect(&url).await.unwrap())
+}
+
+async fn revoke_and_confirm(world: &World, ticket: &Ticket) {
+    ticket.revoke(world).await;
+    ticket.reaches(world, "ended").await;
+    let Tenant { db, name, .. } = world.tenant();
+    // By database, because the sessions of a dropped role have no name.
+    let others = format!(
+        "SELECT query FROM pg_stat_activity WHERE datname = '{name}' AND backend_type = 'client backend'
+         AND pid <> pg_backend_pid() AND application_name <> 'glassgate'"
+    );
+    assert_eq!(db.ok(&others).await, [""; 0]);
+    ticket.refusal().await;
+}
+
+#[tokio::test]
+async fn the_operators_password_is_useless_at_the_database_itself() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    assert_has(&Db::connect(&ticket.url_at(world.tenant().port)).await.err().unwrap(), "28P01");
+}
+
+on_every_target!(sessions_die_in_a_transaction_in_a_long_query_after_set_role_and_off_the_gateway);
+async fn sessions_die_in_a_transaction_in_a_long_query_after_set_role_and_off_the_gateway(
+    world: World,
+) {
+    let (ticket, owner) = (world.grant("admin").await, &world.tenant().owner);
+    let (mut writing, sleeping) = (ticket.connect().await, ticket.connect().await);
+    writing.ok("BEGIN; DELETE FROM orders; LOCK orders").await;
+    let (direct_url, mut direct) = go_round_the_gateway(&world, &ticket).await;
+    // The open transaction holds the very row that closing must change.
+    direct
+        .ok(&format!(
+            "BEGIN; SET ROLE NONE; ALTER ROLE SESSION_USER PASSWORD 'again'; SET ROLE {owner}"
+        ))
+        .await;
+    sleeping.ok("SET client_connection_check_interval = 0").await;
+    let revoke_once_asleep = async {
+        world.tenant().wait_for_sleeper().await;
+        revoke_and_confirm(&world, &ticket).await;
+    };
+    tokio::join!(sleeping.error("SELECT pg_sleep(600)"), revoke_once_asleep);
+    writing.hang_up().await;
+    direct.hang_up().await;
+    assert!(Db::connect(&direct_url).await.is_err());
+    assert_eq!(world.tenant().db.one("SELECT count(*) FROM orders").await, "2");
+}
+
+on_every_target!(what_a_lesser_account_leaves_behind_is_kept_and_gains_no_rights);
+async fn what_a_lesser_account_leaves_behind_is_kept_and_gains_no_rights(world: World) {
+    world.tenant().as_owner("GRANT CREATE ON SCHEMA public TO PUBLIC").await;
+    let ticket = world.grant("read_write").await;
+    ticket
+        .connect()
+        .await
+        .ok("CREATE TABLE notes AS SELECT 'kept' AS note; SELECT lo_from_bytea(4242, 'kept');
+             CREATE FUNCTION wipe() RETURNS void SECURITY DEFINER LANGUAGE sql AS 'DELETE FROM orders'")
+        .await;
+    revoke_and_confirm(&world, &ticket).await;
+    assert!(!world.tenant().has_role(&ticket.user).await);
+    world.tenant().as_owner("TABLE notes; SELECT lo_get(4242)").await;
+    assert_has(&world.tenant().db.error("SELECT wipe()").await, "permission denied");
+}
+
+on_every_target!(
+    an_owner_who_sabotages_the_database_cannot_hold_off_closing_or_trick_the_managing_role
+);
+async fn an_owner_who_sabotages_the_database_cannot_hold_off_closing_or_trick_the_managing_role(
+    world: World,
+) {
+    let (ticket, Tenant { name, owner, .. }) = (world.grant("admin").await, world.tenant());
+    let session = ticket.connect().await;
+    session
+        .ok(&format!(
+            "CREATE FUNCTION public.current_database() RETURNS name LANGUAGE sql AS 'SELECT (1 / 0)::text::name';
+             ALTER DATABASE {name} SET search_path = public, pg_catalog;
+             ALTER DATABASE {name} SET default_transaction_read_only = on;
+             ALTER DATABASE {name} SET role = {owner};
+             ALTER DATABASE {name} SET statement_timeout = 1"
+        ))
+        .await;
+    let second = world.grant("read_only").await;
+    session.ok(&format!("ALTER DATABASE {name} CONNECTION LIMIT 0")).await;
+    for ticket in [second, ticket] {
+        ticket.revoke(&world).await;
+        ticket.reaches(&world, "ended").await;
+        assert_eq!(world.tenant().sessions_of(&ticket.user).await, 0);
+        assert!(!world.tenant().has_role(&ticket.user).await);
+    }
+}
+
+#[tokio::test]
+async fn closing_is_tried_until_it_is_confirmed_and_shows_why_it_is_late() {
+    let (world, link) = World::start_behind_proxy().await;
+    let ticket = world.grant("read_only").await;
+    link.cut();
+    world.set_clock_ahead(3600);
+    assert_has(&ticket.trouble(&world).await, "cannot connect");
+    assert_has(&ticket.refusal().await, "access ended at");
+    world
+        .sign_in(OPERATOR)
+        .await
+        .get(&world.url(&ticket.path("")))
+        .await
+        .says("keeps trying")
+        .says("cannot connect");
+    Browser::default().get(&world.url("/metrics")).await.says("glassgate_overdue_closings 1\n");
+    for tries in 2..12 {
+        world.set_clock_ahead(tries * 3600);
+        until("another try", async || {
+            world.ledger.one("SELECT attempts FROM tickets").await.parse::<i64>().unwrap() >= tries
+        })
+        .await;
+    }
+    assert_eq!(ticket.state(&world).await, "ending");
+
+    link.restore();
+    world.set_clock_ahead(13 * 3600);
+    ticket.reaches(&world, "ended").await;
+    assert!(!world.tenant().has_role(&ticket.user).await);
+    ticket.page(&world).await.says("This was late because: cannot connect");
+}
+
+#[tokio::test]
+async fn an_account_is_not_called_closed_because_another_server_lacks_it() {
+    let (world, link) = World::start_behind_proxy().await;
+    let ticket = world.grant("read_only").await;
+    let other = Postgres::newest();
+    other
+        .superuser("postgres")
+        .await
+        .ok(&format!("CREATE ROLE {} LOGIN PASSWORD 'manager-secret'", world.tenant().manager))
+        .await;
+    link.repoint(other.port);
+    ticket.revoke(&world).await;
+    assert_has(&ticket.trouble(&world).await, "no longer leads to the server");
+    link.restore();
+    ticket.reaches(&world, "ended").await;
+}
+
+#[tokio::test]
+async fn a_hung_database_delays_no_other_ticket() {
+    let (world, link) = World::start_behind_proxy().await;
+    world.enrol("other", &[SCOTT], &Postgres::installed().tenant().await.url()).await;
+    let mut stuck = vec![];
+    for _ in 0..6 {
+        stuck.push(world.grant("read_only").await);
+    }
+    link.stall();
+    for ticket in &stuck {
+        ticket.revoke(&world).await;
+    }
+    let other = world.request(json!({"customer": "other"})).await.opened(&world).await;
+    other.revoke(&world).await;
+    other.reaches(&world, "ended").await;
+    assert_eq!(world.ledger.one("SELECT count(*) FROM tickets WHERE state = 'ending'").await, "6");
+}
+
+#[tokio::test]
+async fn an_account_that_is_already_gone_counts_as_closed() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    world.tenant().db.ok(&format!("DROP ROLE {}", ticket.user)).await;
+    revoke_and_confirm(&world, &ticket).await;
+}
+
+#[tokio::test]
+async fn when_glassgate_dies_so_do_its_sessions_and_the_role_expires_by_itself() {
+    let mut world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    let planned_end = ticket.get(&world).await["planned_end"].as_str().unwrap().to_owned();
+    let expiry = format!(
+        "SELECT rolvaliduntil = '{planned_end}' FROM pg_roles WHERE rolname = '{}'",
+        ticket.user
+    );
+    assert_eq!(world.tenant().db.one(&expiry).await, "t");
+
+    let session = ticket.connect().await;
+    tokio::join!(session.error("SELECT pg_sleep(600)"), async {
+        world.tenant().wait_for_sleeper().await;
+        world.kill().await;
+    });
+    until("the query to stop", async || world.tenant().sessions_of(&ticket.user).await == 0).await;
+}
+
+#[tokio::test]
+async fn the_database_is_sent_a_verifier_and_never_a_password() {
+    let postgres = Postgres::private();
+    let world = World::start_on(&postgres).await;
+    world
+        .tenant()
+        .db
+        .ok(&format!("ALTER ROLE {} SET log_statement = 'all'", world.tenant().manager))
+        .await;
+    world.grant("read_only").await;
+    let log = std::fs::read_to_string(postgres.folder.join("log")).unwrap();
+    assert_eq!(captures(&log, r"PASSWORD +'([^$']*)"), ["SCRAM-SHA-256"]);
+}

@@ -1,0 +1,219 @@
+//! Settings, and the commands that enrol.
+
+use futures_util::future::join_all;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn a_missing_or_wrong_setting_stops_start_up_with_its_name() {
+    let world = World::empty().await;
+    world.add_staff(OPERATOR, "operator").await;
+    let (another_key, busy) =
+        (world.run(&["keygen"]).await.ok(), format!("127.0.0.1:{}", world.smtp.port));
+    let no_database = Postgres::installed().url("no_such_database");
+    for (name, value, cure) in [
+        ("DATABASE_URL", "", "postgres://USER"),
+        ("DATABASE_URL", "mysql://u:hunter2@127.0.0.1/x", "postgres://USER"),
+        ("DATABASE_URL", "postgres://u:hunter2@127.0.0.1:port/x", "postgres://USER"),
+        ("DATABASE_URL", &no_database, "does not exist"),
+        ("SECRET_KEY", "", "glassgate keygen"),
+        ("SECRET_KEY", "hunter2", "glassgate keygen"),
+        ("SECRET_KEY", &another_key, "Use the key that this ledger was set up with"),
+        ("SECRET_KEY_FILE", "/dev/null", "keep one"),
+        ("PUBLIC_URL", "", "browsers"),
+        ("PUBLIC_URL", "access.example", "https://"),
+        ("SMTP_URL", "", "smtps://"),
+        ("SMTP_URL", "smtp://u:hunter2@localhost?tls=opportunistic", "tls=required"),
+        ("MAIL_FROM", "", "address"),
+        ("MAIL_FROM", "nobody", "address"),
+        ("PROVIDER_NAME", "", "customers know"),
+        ("PROVIDER_NAME", "a\nBcc: b", "single line"),
+        ("LISTEN", "8080", "HOST:PORT"),
+        ("LISTEN", &busy, "in use"),
+        ("GATEWAY_LISTEN", "0.0.0.0:0", "needs TLS"),
+        ("GATEWAY_ADDRESS", "gateway.example", "HOST:PORT"),
+        ("GATEWAY_TLS_CERT", "/dev/null", "set together"),
+        ("TRUSTED_PROXIES", "nginx", "10.0.0.0/8"),
+    ] {
+        let name = format!("GLASSGATE_{name}");
+        let error =
+            Ran::of(world.command().env(&name, value).arg("serve"), "").await.fails_with(&name);
+        assert_has(&error, cure);
+        for secret in ["hunter2", "superuser-secret", &another_key] {
+            assert_lacks(&error, secret);
+        }
+    }
+    assert_lacks(&world.run(&["serve", "--help"]).await.ok(), &world.settings["SECRET_KEY"]);
+}
+
+#[tokio::test]
+async fn secrets_can_come_from_files_as_editors_save_them() {
+    let mut world = World::start().await;
+    for (name, file_name) in [
+        ("DATABASE_URL", "DATABASE_URL_FILE"),
+        ("SECRET_KEY", "SECRET_KEY_FILE"),
+        ("SMTP_URL", "SMTP_URL_FILE"),
+    ] {
+        let file = world.folder.path().join(name);
+        std::fs::write(&file, format!("\u{feff}{}\r\n", world.settings.remove(name).unwrap()))
+            .unwrap();
+        world.settings.insert(file_name, file.to_str().unwrap().into());
+    }
+    world.restart().await;
+    world.grant("read_only").await;
+}
+
+#[tokio::test]
+async fn commands_that_start_together_migrate_once_and_no_account_exists_by_default() {
+    let world = World::empty().await;
+    for ran in join_all((0..4).map(|_| world.run(&["database", "list"]))).await {
+        assert_eq!(ran.ok(), "");
+    }
+    assert_eq!(world.ledger.one("SELECT count(*) FROM users").await, "0");
+}
+
+#[tokio::test]
+async fn an_address_is_staff_or_approver_in_whatever_letter_case_and_never_both() {
+    let world = World::empty().await;
+    world.add_staff("Admin@Provider.example", "admin").await;
+    world.add_customer("scott", &["Scott@Tiger.example", SCOTT]).await;
+    assert_eq!(world.ledger.ok("SELECT email FROM approvers").await, [SCOTT]);
+
+    world
+        .run(&["customer", "add", "own", "--name", "Own", "--approver", "ADMIN@provider.example"])
+        .await
+        .fails_with("is staff");
+    let add_user = async |email, password| {
+        Ran::of(
+            world.command().args([
+                "user",
+                "add",
+                email,
+                "--name",
+                "N",
+                "--role",
+                "operator",
+                "--password-stdin",
+            ]),
+            password,
+        )
+        .await
+    };
+    add_user("SCOTT@tiger.example", PASSWORD).await.fails_with("approver");
+    add_user("admin@provider.example", PASSWORD).await.fails_with("already has an account");
+    add_user(OPERATOR, "short").await.fails_with("password: must have 10");
+    add_user("operator", PASSWORD).await.fails_with("email");
+    world
+        .run(&["customer", "add", "scott", "--name", "Again", "--approver", SCOTT])
+        .await
+        .fails_with("already exists");
+    world.run(&["token", "create", OPERATOR]).await.fails_with("has no account");
+    assert_eq!(
+        world
+            .ledger
+            .one("SELECT ((SELECT count(*) FROM users), (SELECT count(*) FROM customers))")
+            .await,
+        "(1,1)"
+    );
+}
+
+#[tokio::test]
+async fn the_check_says_what_the_managing_role_lacks_and_its_cure_works() {
+    for postgres in [Postgres::installed(), Postgres::newest()] {
+        let (world, tenant) = (World::empty().await, postgres.tenant().await);
+        world.add_customer("scott", &[SCOTT]).await;
+        let Tenant { manager, owner, db, .. } = &tenant;
+        db.ok(&format!(
+            "ALTER ROLE {manager} NOCREATEROLE; REVOKE {owner}, pg_signal_backend FROM {manager}"
+        ))
+        .await;
+        let add = ["database", "add", "scott", "orders", "--postgres-url", &tenant.url()];
+
+        let cures = captures(&world.run(&add).await.fails_with("not enrolled"), "Run: (.*)");
+        assert_eq!(cures.len(), 3);
+        assert_eq!(world.run(&["database", "list"]).await.ok(), "");
+        db.ok(&cures.concat()).await;
+        assert_has(&world.run(&add).await.ok(), "read_only, read_write, admin");
+        assert_has(
+            &world.run(&["database", "check", "scott", "orders"]).await.ok(),
+            "no superuser",
+        );
+        let left_behind = "SELECT rolname FROM pg_roles WHERE rolname LIKE 'glassgate_probe%'
+                           OR rolname LIKE 'glassgate\\_db' || (SELECT oid FROM pg_database WHERE datname = current_database()) || '\\_%'";
+        assert!(db.ok(left_behind).await.is_empty());
+
+        db.ok(&format!("REVOKE pg_signal_backend FROM {manager}")).await;
+        world
+            .run(&["database", "check", "scott", "orders"])
+            .await
+            .fails_with("GRANT pg_signal_backend");
+    }
+}
+
+#[tokio::test]
+async fn a_database_is_enrolled_once_and_its_address_cannot_be_turned_to_another() {
+    let world = World::start().await;
+    let (tenant, other) = (world.tenant(), Postgres::installed().tenant().await);
+    let database = async |verb, customer, url: &str| {
+        world.run(&["database", verb, customer, "orders", "--postgres-url", url]).await
+    };
+    world.add_customer("other", &["mara@harbour.example"]).await;
+    database("add", "other", &tenant.url().replace("127.0.0.1", "localhost"))
+        .await
+        .fails_with("already enrolled, as orders of scott");
+    database("add", "scott", &other.url()).await.fails_with("already has one named orders");
+    database("add", "nobody", &other.url()).await.fails_with("customer");
+    assert_lacks(
+        &database("add", "other", &other.url().replace("secret", "hunter2"))
+            .await
+            .fails_with("Check the user and password"),
+        "hunter2",
+    );
+    database("update", "scott", &other.url()).await.fails_with("another database");
+
+    let ticket = world.grant("read_only").await;
+    tenant.db.ok(&format!("ALTER ROLE {} PASSWORD 'manager-rotated'", tenant.manager)).await;
+    ticket.revoke(&world).await;
+    assert_has(&ticket.trouble(&world).await, "password authentication failed");
+    database("update", "scott", &tenant.url().replace("secret", "rotated")).await.ok();
+    ticket.reaches(&world, "ended").await;
+}
+
+#[tokio::test]
+async fn a_pooler_is_refused_as_the_managing_connection() {
+    let (world, tenant) = (World::empty().await, Postgres::installed().tenant().await);
+    world.add_customer("scott", &[SCOTT]).await;
+    for settings in ["", "ignore_startup_parameters = options"] {
+        let pooler = PgBouncer::start(&tenant, settings).await;
+        world
+            .run(&[
+                "database",
+                "add",
+                "scott",
+                "orders",
+                "--postgres-url",
+                &tenant.url_at(pooler.port),
+            ])
+            .await
+            .fails_with("pooler");
+    }
+}
+
+#[tokio::test]
+async fn a_standby_is_refused_as_the_managing_connection() {
+    let (world, postgres) = (World::empty().await, Postgres::private());
+    let tenant = postgres.tenant().await;
+    let standby = postgres.standby();
+    world.add_customer("scott", &[SCOTT]).await;
+    world
+        .run(&[
+            "database",
+            "add",
+            "scott",
+            "orders",
+            "--postgres-url",
+            &tenant.url_at(standby.port),
+        ])
+        .await
+        .fails_with("standby");
+}

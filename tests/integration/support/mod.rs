@@ -1,0 +1,102 @@
+#[path = "../../../src/demo/cluster.rs"]
+mod cluster;
+mod http;
+mod pgbouncer;
+mod postgres;
+mod proxy;
+mod raw;
+mod smtp;
+mod ticket;
+pub mod tools;
+mod world;
+
+use std::time::{Duration, Instant};
+
+pub use http::{Browser, Reply, send};
+pub use pgbouncer::PgBouncer;
+pub use postgres::{Db, Postgres, Tenant};
+pub use proxy::Proxy;
+pub use raw::Raw;
+pub use serde_json::{Value, json};
+pub use smtp::{Mail, Smtp};
+pub use ticket::Ticket;
+pub use world::{OPERATOR, PASSWORD, Ran, SCOTT, World};
+
+/// Only bounds a test that has failed. No test passes by being fast.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+pub async fn eventually<T>(what: &str, mut look: impl AsyncFnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(found) = look().await {
+            return found;
+        }
+        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}
+
+pub async fn until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+    eventually(what, async || holds().await.then_some(())).await;
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+#[track_caller]
+pub fn assert_lacks(text: &str, part: &str) {
+    assert!(!text.contains(part), "{part:?} is in:\n{text}");
+}
+
+/// The first group of each match.
+pub fn captures(text: &str, pattern: &str) -> Vec<String> {
+    regex_lite::Regex::new(pattern)
+        .unwrap()
+        .captures_iter(text)
+        .map(|found| found[1].to_owned())
+        .collect()
+}
+
+#[track_caller]
+pub fn capture(text: &str, pattern: &str) -> String {
+    let Some(found) = captures(text, pattern).into_iter().next() else {
+        panic!("{pattern:?} is not in:\n{text}")
+    };
+    found
+}
+
+pub fn unique(prefix: &str) -> String {
+    format!("{prefix}_{:08x}", rand::random::<u32>())
+}
+
+/// From below the range that the system hands out, so that nothing takes it before it is used.
+pub fn free_port() -> u16 {
+    let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok();
+    static NEXT: std::sync::LazyLock<std::sync::atomic::AtomicU16> =
+        std::sync::LazyLock::new(|| rand::random_range(12_000..28_000).into());
+    std::iter::repeat_with(|| NEXT.fetch_add(1, std::sync::atomic::Ordering::SeqCst))
+        .find(is_free)
+        .unwrap()
+}
+
+/// Runs `async fn $test(world: World)` on both versions, with each kind of managing role.
+macro_rules! on_every_target {
+    ($test:ident) => {
+        mod $test {
+            use crate::support::*;
+            on_every_target!($test, installed_plain, installed, start_on);
+            on_every_target!($test, installed_superuser, installed, start_as_superuser_on);
+            on_every_target!($test, newest_plain, newest, start_on);
+            on_every_target!($test, newest_superuser, newest, start_as_superuser_on);
+        }
+    };
+    ($test:ident, $name:ident, $server:ident, $start:ident) => {
+        #[tokio::test]
+        async fn $name() {
+            super::$test(World::$start(Postgres::$server()).await).await;
+        }
+    };
+}
+pub(crate) use on_every_target;

@@ -1,0 +1,211 @@
+//! The PostgreSQL servers that all tests share, and a customer's database on one.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
+
+use super::cluster::{self, Cluster, Launch};
+use super::{PATIENCE, free_port, tools, unique, until};
+
+const SUPERUSER_PASSWORD: &str = "superuser-secret";
+
+pub struct Postgres {
+    pub port: u16,
+    pub folder: PathBuf,
+    _cluster: Cluster,
+}
+
+fn new_folder() -> PathBuf {
+    std::env::temp_dir().join(unique("glassgate-test"))
+}
+
+impl Postgres {
+    pub fn installed() -> &'static Self {
+        static SERVER: LazyLock<Postgres> = LazyLock::new(Postgres::private);
+        &SERVER
+    }
+
+    pub fn newest() -> &'static Self {
+        static SERVER: LazyLock<Postgres> = LazyLock::new(|| {
+            tools::path("");
+            Postgres::start(cluster::fetch(cluster::FETCHED_VERSION).unwrap(), new_folder())
+        });
+        &SERVER
+    }
+
+    /// For a test that changes the whole server.
+    pub fn private() -> Self {
+        tools::path("");
+        Self::start(cluster::binaries().unwrap(), new_folder())
+    }
+
+    /// Whichever shared server listens on `port`.
+    pub fn at(port: u16) -> &'static Self {
+        if port == Self::installed().port { Self::installed() } else { Self::newest() }
+    }
+
+    pub fn standby(&self) -> Self {
+        let folder = new_folder();
+        let script =
+            r#"pg_basebackup -R -c fast -d "$1" -D "$2/data" && chown -R --reference="$3" "$2""#;
+        let mut copy = std::process::Command::new("sh");
+        assert!(
+            copy.args(["-c", script, "sh", &self.url("postgres")])
+                .args([&folder, &self.folder])
+                .status()
+                .unwrap()
+                .success()
+        );
+        Self::start(cluster::binaries().unwrap(), folder)
+    }
+
+    pub async fn require_tls(&self) {
+        let data = self.folder.join("data");
+        for (from, to) in [("localhost.pem", "server.crt"), ("localhost.key", "server.key")] {
+            std::fs::copy(tools::path(from), data.join(to)).unwrap();
+            std::os::unix::fs::chown(data.join(to), Some(data.metadata().unwrap().uid()), None)
+                .unwrap();
+        }
+        let server = self.superuser("postgres").await;
+        std::fs::write(data.join("pg_hba.conf"), "hostssl all all 127.0.0.1/32 scram-sha-256\n")
+            .unwrap();
+        server.ok("ALTER SYSTEM SET ssl = on").await;
+        server.ok("SELECT pg_reload_conf()").await;
+        until("TLS", async || Db::connect(&self.url("postgres")).await.is_err()).await;
+    }
+
+    fn start(binaries: PathBuf, folder: PathBuf) -> Self {
+        let port = free_port();
+        let settings = &["fsync=off", "max_connections=400", "max_prepared_transactions=10"];
+        let launch = Launch {
+            binaries: &binaries,
+            folder: &folder,
+            discard: true,
+            port,
+            password: SUPERUSER_PASSWORD,
+            settings,
+        };
+        Self { _cluster: launch.start().unwrap(), port, folder }
+    }
+
+    pub fn url(&self, database: &str) -> String {
+        format!("postgres://postgres:{SUPERUSER_PASSWORD}@127.0.0.1:{}/{database}", self.port)
+    }
+
+    pub async fn superuser(&self, database: &str) -> Db {
+        Db::connect(&self.url(database)).await.unwrap()
+    }
+
+    /// A database with an owner of its own, and a managing role that is no superuser.
+    pub async fn tenant(&self) -> Tenant {
+        let name = unique("shop");
+        let (owner, manager) = (format!("{name}_owner"), format!("{name}_manager"));
+        let server = self.superuser("postgres").await;
+        server
+            .ok(&format!(
+                "CREATE ROLE {manager} LOGIN CREATEROLE PASSWORD 'manager-secret' IN ROLE pg_signal_backend;
+                 CREATE ROLE {owner}; GRANT {owner} TO {manager} WITH ADMIN OPTION"
+            ))
+            .await;
+        server.ok(&format!("CREATE DATABASE {name} OWNER {owner}")).await;
+        let tenant =
+            Tenant { db: self.superuser(&name).await, port: self.port, name, owner, manager };
+        tenant
+            .as_owner("CREATE TABLE orders (id serial PRIMARY KEY, item text); INSERT INTO orders (item) VALUES ('tent'), ('stove')")
+            .await;
+        tenant
+    }
+}
+
+pub struct Tenant {
+    pub name: String,
+    pub owner: String,
+    pub manager: String,
+    pub port: u16,
+    /// A superuser's connection to it.
+    pub db: Db,
+}
+
+impl Tenant {
+    pub fn url(&self) -> String {
+        self.url_at(self.port)
+    }
+
+    pub fn url_at(&self, port: u16) -> String {
+        format!("postgres://{}:manager-secret@127.0.0.1:{port}/{}", self.manager, self.name)
+    }
+
+    pub async fn as_owner(&self, sql: &str) {
+        self.db.ok(&format!("SET ROLE {}; {sql}; RESET ROLE", self.owner)).await;
+    }
+
+    pub async fn sessions_of(&self, role: &str) -> usize {
+        self.db
+            .ok(&format!("SELECT pid FROM pg_stat_activity WHERE usename = '{role}'"))
+            .await
+            .len()
+    }
+
+    /// Waits until some session of this database is inside `pg_sleep`.
+    pub async fn wait_for_sleeper(&self) {
+        let asleep = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()";
+        until("the long query", async || !self.db.ok(asleep).await.is_empty()).await;
+    }
+
+    pub async fn has_role(&self, role: &str) -> bool {
+        !self.db.ok(&format!("SELECT 1 FROM pg_roles WHERE rolname = '{role}'")).await.is_empty()
+    }
+}
+
+pub struct Db {
+    pub client: Client,
+    connection: tokio::task::JoinHandle<Result<(), tokio_postgres::Error>>,
+}
+
+/// The SQLSTATE and the message.
+fn describe(error: tokio_postgres::Error) -> String {
+    error.as_db_error().map_or_else(
+        || error.to_string(),
+        |error| format!("{} {}", error.code().code(), error.message()),
+    )
+}
+
+impl Db {
+    pub async fn connect(url: &str) -> Result<Self, String> {
+        let (client, connection) = tokio_postgres::connect(url, NoTls).await.map_err(describe)?;
+        Ok(Self { client, connection: tokio::spawn(connection) })
+    }
+
+    /// The first column of each row.
+    pub async fn run(&self, sql: &str) -> Result<Vec<String>, String> {
+        let first_column = |message| match message {
+            SimpleQueryMessage::Row(row) => Some(row.get(0).unwrap_or("NULL").to_owned()),
+            _ => None,
+        };
+        let messages =
+            tokio::time::timeout(PATIENCE, self.client.simple_query(sql)).await.expect(sql);
+        Ok(messages.map_err(describe)?.into_iter().filter_map(first_column).collect())
+    }
+
+    pub async fn ok(&self, sql: &str) -> Vec<String> {
+        self.run(sql).await.unwrap_or_else(|error| panic!("{sql}: {error}"))
+    }
+
+    pub async fn one(&self, sql: &str) -> String {
+        self.ok(sql).await.pop().unwrap_or_else(|| panic!("{sql}: no row"))
+    }
+
+    pub async fn error(&self, sql: &str) -> String {
+        self.run(sql).await.expect_err(sql)
+    }
+
+    /// Waits, sending nothing, until the other side hangs up. Returns what it said.
+    pub async fn hang_up(&mut self) -> String {
+        let ended = tokio::time::timeout(PATIENCE, &mut self.connection)
+            .await
+            .expect("the session is still open");
+        ended.unwrap().err().map(describe).unwrap_or_default()
+    }
+}

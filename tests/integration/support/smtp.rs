@@ -1,0 +1,100 @@
+//! A real mail server, and the mail that it has received.
+
+use std::process::Stdio;
+
+use mail_parser::MessageParser;
+use tempfile::TempDir;
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::process::Child;
+
+use super::{capture, eventually, tools};
+
+pub struct Smtp {
+    pub port: u16,
+    folder: TempDir,
+    _process: Child,
+}
+
+#[derive(Debug, Clone)]
+pub struct Mail {
+    /// From the envelope.
+    pub to: String,
+    pub subject: String,
+    pub text: String,
+    pub html: String,
+    pub headers: String,
+}
+
+impl Mail {
+    pub fn link(&self) -> String {
+        capture(&self.text, r"(?m)^(https?://\S+/t/\S+)$")
+    }
+
+    pub fn code(&self) -> String {
+        capture(&self.text, r"(?m)^(\d{6})$")
+    }
+}
+
+impl Smtp {
+    pub async fn start(mode: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let mut command = tools::python("smtp_server.py");
+        command.arg(folder.path()).args([
+            mode,
+            &tools::path("localhost.pem"),
+            &tools::path("localhost.key"),
+        ]);
+        let mut process = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        let port =
+            BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
+        Self {
+            port: port.expect("the mail server did not start").parse().unwrap(),
+            folder,
+            _process: process,
+        }
+    }
+
+    pub fn refuse_with(&self, reply: &str) {
+        std::fs::write(self.folder.path().join("reply"), reply).unwrap();
+    }
+
+    pub fn accept_again(&self) {
+        std::fs::remove_file(self.folder.path().join("reply")).unwrap();
+    }
+
+    pub fn all(&self) -> Vec<Mail> {
+        let files = (1..).map_while(|number| {
+            std::fs::read_to_string(self.folder.path().join(format!("{number}.eml"))).ok()
+        });
+        let parse = |raw: String| {
+            let mail = MessageParser::default().parse(raw.as_bytes()).unwrap();
+            Mail {
+                to: capture(&raw, r"X-Envelope-To: (\S+)"),
+                subject: mail.subject().unwrap().into(),
+                text: mail.body_text(0).unwrap().replace("\r\n", "\n"),
+                html: mail.body_html(0).unwrap().replace("\r\n", "\n"),
+                headers: raw.split_once("\r\n\r\n").unwrap().0.into(),
+            }
+        };
+        files.map(parse).collect()
+    }
+
+    /// Those whose subject holds all of `words`.
+    pub fn received(&self, to: &str, words: &[&str]) -> Vec<Mail> {
+        let matches =
+            |mail: &Mail| mail.to == to && words.iter().all(|word| mail.subject.contains(word));
+        self.all().into_iter().filter(matches).collect()
+    }
+
+    pub async fn nth(&self, index: usize, to: &str, words: &[&str]) -> Mail {
+        eventually(&format!("mail {index} to {to} about {words:?}"), async || {
+            self.received(to, words).get(index).cloned()
+        })
+        .await
+    }
+}

@@ -1,0 +1,60 @@
+//! The programs that the tests run besides Glassgate.
+
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+use tokio::process::Command;
+
+static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("tools");
+    let status =
+        std::process::Command::new("bash").arg(source("setup.sh")).arg(&folder).status().unwrap();
+    assert!(status.success(), "tests/setup.sh failed");
+    folder
+});
+
+pub fn source(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(name)
+}
+
+/// A file that tests/setup.sh has made.
+pub fn path(name: &str) -> String {
+    FOLDER.join(name).to_str().unwrap().into()
+}
+
+/// Inherits none of the developer's settings, and dies with the test.
+pub fn command(program: &str) -> Command {
+    LazyLock::force(&FOLDER);
+    let mut command = Command::new(program);
+    command.env_clear().env("PATH", std::env::var("PATH").unwrap()).env("LANG", "C.UTF-8");
+    command.env("HOME", path("")).stdin(std::process::Stdio::null()).kill_on_drop(true);
+    command
+}
+
+pub fn python(script: &str) -> Command {
+    let mut command = command(&path("python/bin/python"));
+    command.arg("-B").arg(source("peers").join(script));
+    command
+}
+
+pub fn node(script: &str) -> Command {
+    let mut command = command("node");
+    command.arg(source("peers").join(script)).env("NODE_PATH", path("node_modules"));
+    command
+}
+
+pub fn glassgate() -> Command {
+    command(env!("CARGO_BIN_EXE_glassgate"))
+}
+
+pub async fn signal(name: &str, pid: u32) {
+    assert!(
+        command("sh")
+            .arg("-c")
+            .arg(format!("kill -{name} {pid}"))
+            .status()
+            .await
+            .unwrap()
+            .success()
+    );
+}

@@ -1,0 +1,309 @@
+//! One installation of Glassgate, with a ledger, a mail server and a clock of its own.
+
+use std::collections::BTreeMap;
+use std::process::Stdio;
+
+use tempfile::TempDir;
+use tokio::io::AsyncWriteExt;
+use tokio::process::{Child, Command};
+
+use super::*;
+
+pub const OPERATOR: &str = "operator@provider.example";
+pub const SCOTT: &str = "scott@tiger.example";
+pub const PASSWORD: &str = "correct horse battery";
+
+pub struct World {
+    /// Without `GLASSGATE_`.
+    pub settings: BTreeMap<&'static str, String>,
+    pub smtp: Smtp,
+    /// A superuser's connection to the ledger database.
+    pub ledger: Db,
+    pub ledger_name: String,
+    /// The operator's.
+    pub token: String,
+    pub folder: TempDir,
+    server: Option<Server>,
+    tenant: Option<Tenant>,
+}
+
+pub struct Server {
+    pub url: String,
+    pub gateway_port: u16,
+    process: Child,
+}
+
+#[derive(Debug)]
+pub struct Ran {
+    pub code: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl Ran {
+    pub async fn of(command: &mut Command, input: impl AsRef<[u8]>) -> Self {
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
+        tokio::spawn(async move { stdin.write_all(&input).await });
+        let output = tokio::time::timeout(3 * PATIENCE, child.wait_with_output())
+            .await
+            .expect("it is still running")
+            .unwrap();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Self { code: output.status.code(), out: text(&output.stdout), err: text(&output.stderr) }
+    }
+
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.code, Some(0), "{}\n{}", self.out, self.err);
+        self.out.trim().into()
+    }
+
+    #[track_caller]
+    pub fn fails_with(self, words: &str) -> String {
+        assert_ne!(self.code, Some(0), "{self:?}");
+        assert_has(&self.err, words);
+        self.err
+    }
+}
+
+impl World {
+    /// A running server, an operator, and Scott's database `orders`.
+    pub async fn start() -> Self {
+        Self::start_on(Postgres::installed()).await
+    }
+
+    pub async fn start_on(postgres: &Postgres) -> Self {
+        let mut world = Self::empty().await;
+        let tenant = postgres.tenant().await;
+        world.launch(&tenant.url(), tenant).await;
+        world
+    }
+
+    pub async fn start_as_superuser_on(postgres: &Postgres) -> Self {
+        let (mut world, tenant) = (Self::empty().await, postgres.tenant().await);
+        world.launch(&postgres.url(&tenant.name), tenant).await;
+        world
+    }
+
+    /// The same, with the database behind a link that can be cut.
+    pub async fn start_behind_proxy() -> (Self, Proxy) {
+        let (mut world, tenant) = (Self::empty().await, Postgres::installed().tenant().await);
+        let proxy = Proxy::to(tenant.port).await;
+        world.launch(&tenant.url_at(proxy.port), tenant).await;
+        (world, proxy)
+    }
+
+    /// Only settings, and a ledger database with no tables.
+    pub async fn empty() -> Self {
+        let (postgres, ledger_name) = (Postgres::installed(), unique("ledger"));
+        postgres.superuser("postgres").await.ok(&format!("CREATE DATABASE {ledger_name}")).await;
+        let (smtp, port) = (Smtp::start("plain").await, free_port());
+        let settings = BTreeMap::from([
+            ("DATABASE_URL", postgres.url(&ledger_name)),
+            ("SECRET_KEY", Ran::of(tools::glassgate().arg("keygen"), "").await.ok()),
+            ("PUBLIC_URL", format!("http://127.0.0.1:{port}")),
+            ("LISTEN", format!("127.0.0.1:{port}")),
+            ("GATEWAY_LISTEN", format!("127.0.0.1:{}", free_port())),
+            ("SMTP_URL", format!("smtp://127.0.0.1:{}", smtp.port)),
+            ("MAIL_FROM", "access@provider.example".into()),
+            ("PROVIDER_NAME", "Brightcart".into()),
+        ]);
+        let (ledger, folder) = (postgres.superuser(&ledger_name).await, TempDir::new().unwrap());
+        let world = Self {
+            settings,
+            smtp,
+            ledger,
+            ledger_name,
+            token: String::new(),
+            folder,
+            server: None,
+            tenant: None,
+        };
+        world.set_clock_ahead(0);
+        world
+    }
+
+    pub async fn launch(&mut self, url: &str, tenant: Tenant) {
+        self.enrol("scott", &[SCOTT], url).await;
+        self.tenant = Some(tenant);
+        self.token = self.add_staff(OPERATOR, "operator").await;
+        self.restart().await;
+    }
+
+    /// Returns their API token.
+    pub async fn add_staff(&self, email: &str, role: &str) -> String {
+        let arguments =
+            ["user", "add", email, "--name", "Olivia Marsh", "--role", role, "--password-stdin"];
+        Ran::of(self.command().args(arguments), format!("{PASSWORD}\n")).await.ok();
+        self.run(&["token", "create", email]).await.ok()
+    }
+
+    pub async fn add_customer(&self, slug: &str, approvers: &[&str]) {
+        let mut arguments = vec!["customer", "add", slug, "--name", "Tiger Outfitters"];
+        arguments.extend(approvers.iter().flat_map(|approver| ["--approver", approver]));
+        self.run(&arguments).await.ok();
+    }
+
+    pub async fn enrol(&self, slug: &str, approvers: &[&str], url: &str) {
+        self.add_customer(slug, approvers).await;
+        Ran::of(
+            self.command().args(["database", "add", slug, "orders", "--postgres-url", "-"]),
+            url,
+        )
+        .await
+        .ok();
+    }
+
+    pub fn command(&self) -> Command {
+        let mut command = tools::glassgate();
+        command
+            .envs(self.settings.iter().map(|(name, value)| (format!("GLASSGATE_{name}"), value)));
+        command.env("SSL_CERT_FILE", tools::path("authority.pem"));
+        command
+            .env("LD_PRELOAD", tools::path("libfaketime.so"))
+            .env("FAKETIME_TIMESTAMP_FILE", self.folder.path().join("clock"));
+        command
+            .env("FAKETIME_NO_CACHE", "1")
+            .env("DONT_FAKE_MONOTONIC", "1")
+            .env("FAKETIME_DISABLE_SHM", "1");
+        command
+    }
+
+    pub async fn run(&self, arguments: &[&str]) -> Ran {
+        Ran::of(self.command().args(arguments), "").await
+    }
+
+    /// Moves the wall clock of this world's servers, running or not.
+    pub fn set_clock_ahead(&self, seconds: i64) {
+        let (next, clock) =
+            (self.folder.path().join("next-clock"), self.folder.path().join("clock"));
+        std::fs::write(&next, format!("{seconds:+}\n"))
+            .and_then(|()| std::fs::rename(&next, clock))
+            .unwrap();
+    }
+
+    async fn serve(&self, listen: &str, gateway_listen: &str) -> Server {
+        let log = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(self.folder.path().join("log"))
+            .unwrap();
+        let mut command = self.command();
+        command.args(["serve", "--listen", listen, "--gateway-listen", gateway_listen]);
+        let mut process = command.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
+        let url = format!("http://{listen}");
+        until("the server", async || {
+            assert!(process.try_wait().unwrap().is_none(), "the server stopped");
+            Browser::default().request("GET", &format!("{url}/healthz")).send().await.is_ok()
+        })
+        .await;
+        Server { url, gateway_port: capture(gateway_listen, r":(\d+)").parse().unwrap(), process }
+    }
+
+    /// Another server on the same ledger.
+    pub async fn second_server(&self) -> Server {
+        self.serve(&format!("127.0.0.1:{}", free_port()), &format!("127.0.0.1:{}", free_port()))
+            .await
+    }
+
+    pub async fn restart(&mut self) {
+        self.kill().await;
+        self.server =
+            Some(self.serve(&self.settings["LISTEN"], &self.settings["GATEWAY_LISTEN"]).await);
+    }
+
+    pub async fn reach_ledger_through(&mut self, link: &Proxy) {
+        let direct = format!(":{}/", Postgres::installed().port);
+        self.settings.insert(
+            "DATABASE_URL",
+            self.settings["DATABASE_URL"].replace(&direct, &format!(":{}/", link.port)),
+        );
+        self.restart().await;
+    }
+
+    pub async fn kill(&mut self) {
+        if let Some(mut server) = self.server.take() {
+            server.process.kill().await.unwrap();
+        }
+    }
+
+    /// Sends SIGTERM, and returns whether the server ended well.
+    pub async fn stop(&mut self) -> bool {
+        let mut server = self.server.take().unwrap();
+        tools::signal("TERM", server.process.id().unwrap()).await;
+        tokio::time::timeout(PATIENCE, server.process.wait()).await.unwrap().unwrap().success()
+    }
+
+    pub fn server(&self) -> &Server {
+        self.server.as_ref().unwrap()
+    }
+
+    pub fn tenant(&self) -> &Tenant {
+        self.tenant.as_ref().unwrap()
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("{}{path}", self.settings["PUBLIC_URL"])
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.path().join("log")).unwrap_or_default()
+    }
+
+    pub async fn sign_in(&self, email: &str) -> Browser {
+        Browser::sign_in(&self.url(""), email, PASSWORD).await
+    }
+
+    pub fn api_request(&self, token: &str, method: &str, path: &str) -> reqwest::RequestBuilder {
+        Browser::default().request(method, &self.url(&format!("/api/v1{path}"))).bearer_auth(token)
+    }
+
+    /// As the operator.
+    pub async fn api(&self, method: &str, path: &str) -> Reply {
+        send(self.api_request(&self.token, method, path)).await
+    }
+
+    /// `changes` replace the members of a plain request for Scott's database.
+    pub async fn try_request(&self, changes: Value) -> Reply {
+        let mut body =
+            json!({"customer": "scott", "database": "orders", "reason": "Orders are stuck"});
+        body.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+        send(self.api_request(&self.token, "POST", "/tickets").body(body.to_string())).await
+    }
+
+    pub async fn request(&self, changes: Value) -> Ticket {
+        Ticket::new(self.try_request(changes).await.expect(201).json()["id"].as_str().unwrap())
+    }
+
+    /// A ticket that Scott has approved and that is open.
+    pub async fn grant(&self, access_type: &str) -> Ticket {
+        self.request(json!({"access_type": access_type})).await.opened(self).await
+    }
+
+    pub async fn mail_is_out(&self) {
+        until("the outbox to empty", async || {
+            self.ledger.ok("SELECT 1 FROM outbox WHERE status = 'queued'").await.is_empty()
+        })
+        .await;
+    }
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let log = self.log();
+            let lines: Vec<&str> =
+                log.lines().filter(|line| !line.contains(r#""message":"served""#)).collect();
+            eprintln!(
+                "The end of the server's log:\n{}",
+                lines[lines.len().saturating_sub(15)..].join("\n")
+            );
+        }
+    }
+}

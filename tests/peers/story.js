@@ -1,0 +1,114 @@
+// The whole story in Chromium, against a running demo: story.js STAFF_URL EMAIL PASSWORD INBOX_URL FOLDER.
+// Screenshots of each page go to FOLDER.
+"use strict";
+const assert = require("node:assert/strict");
+const { spawn, spawnSync, execSync } = require("node:child_process");
+const { once } = require("node:events");
+const { chromium } = require("playwright-core");
+
+const [staffUrl, email, password, inboxUrl, folder] = process.argv.slice(2);
+// Another host name makes the inbox another site, as webmail is.
+const webmail = inboxUrl.replace("127.0.0.1", "localhost");
+
+async function photograph(page, name) {
+  for (const [width, colorScheme] of [[390, "light"], [390, "dark"], [1280, "light"]]) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.emulateMedia({ colorScheme });
+    await page.screenshot({ path: `${folder}/${name}-${width}-${colorScheme}.png`, fullPage: true, caret: "initial" });
+    assert(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), `${name} is wider than ${width}`);
+  }
+}
+
+async function openMail(page, subject) {
+  await page.goto(webmail);
+  await page.getByRole("row").filter({ hasText: "scott@" }).getByRole("link", { name: subject }).click();
+  return page.frameLocator("iframe");
+}
+
+async function story(browser) {
+  const complaints = [];
+  const [staff, customer] = [await browser.newContext(), await browser.newContext()];
+  for (const context of [staff, customer]) {
+    context.on("weberror", (error) => complaints.push(error.error().message));
+    context.on("console", (line) => /Content Security Policy/.test(line.text()) && complaints.push(line.text()));
+    context.on("request", (request) => /\/t\//.test(request.headers().referer ?? "") && complaints.push("the link is in Referer"));
+  }
+  await staff.grantPermissions(["clipboard-read", "clipboard-write"]);
+
+  const operator = await staff.newPage();
+  await operator.goto(staffUrl);
+  await photograph(operator, "sign-in");
+  await operator.getByLabel("Mail address").fill(email);
+  await operator.getByLabel("Password").fill(password);
+  await operator.getByRole("button", { name: "Sign in" }).click();
+  await operator.getByRole("link", { name: "Request access" }).first().click();
+  await operator.locator("[name=customer]").selectOption("scott");
+  await operator.locator("[name=reason]").fill("Six of your orders have been stuck since 09:40. I need to read them to find out why.");
+  await operator.locator("[name=case_id]").fill("INC-2041");
+  await operator.locator("[name=duration_hours]").fill("25");
+  await operator.getByRole("button", { name: "Ask the customer" }).click();
+  await operator.getByText("from 1 to 24").waitFor();
+  await photograph(operator, "request");
+  await operator.locator("[name=duration_hours]").fill("1");
+  await operator.getByRole("button", { name: "Ask the customer" }).click();
+  await operator.getByText("Accepted by the mail server").waitFor();
+  await photograph(operator, "ticket-pending");
+
+  const inbox = await customer.newPage();
+  const request = await openMail(inbox, "Approval needed");
+  await request.getByText("INC-2041").waitFor();
+  await photograph(inbox, "mail-request");
+  const [scott] = await Promise.all([customer.waitForEvent("page"), request.getByRole("link").click()]);
+  await scott.getByText("Six of your orders").waitFor();
+  await photograph(scott, "customer-pending");
+  await scott.getByRole("button", { name: "Mail me a code" }).click();
+  const code = await (await openMail(inbox, "Your code")).getByText(/^\d{6}$/).textContent();
+  await photograph(inbox, "mail-code");
+  await scott.getByLabel("Code from the mail").fill(code);
+  await photograph(scott, "customer-code");
+  await scott.keyboard.press("Enter");
+  await scott.getByText("Access is open").first().waitFor();
+  assert.deepEqual(await customer.cookies(), []);
+
+  // Neither page is reloaded from here on.
+  await operator.getByRole("button", { name: "Copy", exact: true }).click();
+  const command = await operator.evaluate(() => navigator.clipboard.readText());
+  const psql = spawn("sh", ["-c", `${command} -XAt`]);
+  let errors = "";
+  psql.stderr.on("data", (text) => (errors += text));
+  const exited = once(psql, "close");
+  psql.stdin.write("SELECT count(*) FROM orders WHERE status = 'stuck';\n");
+  assert.equal(String(await Promise.race([once(psql.stdout, "data"), exited])), "6\n", errors);
+  psql.stdin.end("SELECT pg_sleep(600);\n");
+  for (const page of [scott, operator]) await page.getByText("pg_sleep(600)").waitFor();
+  assert.match(await scott.getByRole("timer").textContent(), /^59 min \d\d s$|^1 h 0 min$/);
+  await photograph(scott, "customer-active");
+  await photograph(operator, "ticket-active");
+
+  await scott.getByLabel("I want to end this access now").check();
+  await scott.getByRole("button", { name: "Stop the access" }).click();
+  assert.equal((await exited)[0], 2);
+  assert.match(errors, /FATAL/);
+  assert.match(String(spawnSync("sh", ["-c", `${command} -c 'SELECT 1'`]).stderr), /revoked by the customer/);
+
+  for (const page of [scott, operator]) await page.getByText("The account is confirmed closed").waitFor();
+  const timeline = (page) => page.locator(".timeline li").allInnerTexts();
+  assert.deepEqual(await timeline(scott), await timeline(operator));
+  await photograph(scott, "customer-ended");
+  await openMail(inbox, "Access ended");
+  await photograph(inbox, "mail-ended");
+  await operator.getByRole("link", { name: "Tickets", exact: true }).click();
+  await photograph(operator, "list");
+  await scott.goto(scott.url().slice(0, -9));
+  await scott.getByText("This link does not work").waitFor();
+  await photograph(scott, "broken-link");
+  assert.deepEqual(complaints, []);
+}
+
+(async () => {
+  const browser = await chromium.launch({
+    executablePath: String(execSync("command -v chromium")).trim(),
+    args: ["--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+  });
+  await story(browser).finally(() => browser.close());
+})();

@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# Installs what the tests need and this machine lacks. The tests run it themselves.
+# Usage: tests/setup.sh FOLDER, where FOLDER receives the Python and Node packages.
+set -euo pipefail
+tools=$1
+peers=$(cd "$(dirname "$0")/peers" && pwd)
+mkdir -p "$tools"
+
+has() { command -v "$1" >/dev/null; }
+has_file() { compgen -G "$1" >/dev/null; }
+
+missing=()
+has_file '/usr/lib/postgresql/*/bin/initdb' || missing+=(postgresql)
+has psql || missing+=(postgresql-client)
+has_file '/usr/lib/*/faketime/libfaketimeMT.so.1' || missing+=(faketime)
+has_file /usr/sbin/pgbouncer || missing+=(pgbouncer)
+has chromium || missing+=(chromium fonts-inter)
+has openssl || missing+=(openssl)
+has npm || missing+=(nodejs npm)
+python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
+if ((${#missing[@]})); then
+    has apt-get || { echo "The tests need Debian, or these installed by hand: ${missing[*]}" >&2; exit 1; }
+    as_root=(env DEBIAN_FRONTEND=noninteractive)
+    ((EUID == 0)) || as_root=(sudo "${as_root[@]}")
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}"
+fi
+ln -sf "$(compgen -G '/usr/lib/*/faketime/libfaketimeMT.so.1' | head -n 1)" "$tools/libfaketime.so"
+
+if ! cmp -s "$peers/requirements.txt" "$tools/requirements.txt"; then
+    python3 -m venv "$tools/python"
+    "$tools/python/bin/pip" install -q -r "$peers/requirements.txt"
+    cp "$peers/requirements.txt" "$tools/"
+fi
+if ! cmp -s "$peers/package.json" "$tools/package.installed"; then
+    cp "$peers/package.json" "$tools/"
+    npm install --prefix "$tools" --no-package-lock --no-audit --no-fund --loglevel=error
+    cp "$peers/package.json" "$tools/package.installed"
+fi
+
+# A private authority, and its certificate for localhost. Made anew so that it never expires.
+cd "$tools"
+key=(-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 90)
+for name in authority stranger; do
+    openssl req -x509 "${key[@]}" -subj "/CN=$name" -keyout $name.key -out $name.pem 2>/dev/null
+done
+openssl req -x509 "${key[@]}" -subj /CN=localhost -CA authority.pem -CAkey authority.key \
+    -addext subjectAltName=DNS:localhost -addext basicConstraints=critical,CA:FALSE \
+    -keyout localhost.key -out localhost.pem 2>/dev/null
