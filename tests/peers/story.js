@@ -94,6 +94,7 @@ async function story(browser) {
   for (const page of [scott, operator]) await page.getByText("The account is confirmed closed").waitFor();
   const timeline = (page) => page.locator(".timeline li").allInnerTexts();
   assert.deepEqual(await timeline(scott), await timeline(operator));
+  await scott.getByRole("heading", { name: "The access has ended" }).waitFor();
   await photograph(scott, "customer-ended");
   await openMail(inbox, "Access ended");
   await photograph(inbox, "mail-ended");

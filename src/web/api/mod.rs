@@ -21,7 +21,7 @@ use crate::workflow::{App, Result, requests};
 const STATEMENTS_PER_REPLY: i64 = 500;
 
 #[derive(OpenApi)]
-#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, end, statements), security(("token" = [])))]
+#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, end, statements), components(schemas(Problem)), security(("token" = [])))]
 struct Document;
 
 #[derive(utoipa::IntoResponses)]
