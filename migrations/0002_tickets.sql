@@ -20,7 +20,7 @@ CREATE TABLE tickets (
     explanation text,
     mac bytea NOT NULL,
 
-    -- The passwords, from enabling until the account is closed.
+    -- The passwords and the target's notes, from enabling until the account is closed.
     sealed_account bytea,
     idempotency_key text,
 
@@ -29,6 +29,7 @@ CREATE TABLE tickets (
     retry_at timestamptz,
     attempts integer NOT NULL DEFAULT 0,
     last_error text,
+    waiting_for text,
     due_at timestamptz GENERATED ALWAYS AS (
         CASE
             WHEN state = 'pending' THEN decide_by
@@ -43,7 +44,7 @@ CREATE TABLE tickets (
         'ended', 'failed', 'denied', 'withdrawn', 'lapsed'
     )),
     CONSTRAINT known_end_reason CHECK (
-        end_reason IN ('expired', 'revoked', 'given_back', 'not_opened', 'untrusted')
+        end_reason IN ('expired', 'revoked', 'given_back', 'not_opened', 'untrusted', 'closed_elsewhere', 'bypassed')
     ),
     CONSTRAINT a_grant_names_its_approver CHECK (
         state NOT IN ('approved', 'enabling', 'active')
@@ -65,6 +66,11 @@ CREATE TABLE tickets (
 );
 -- Serves the worker's search for what is due.
 CREATE INDEX tickets_due ON tickets (due_at) WHERE due_at IS NOT NULL;
+-- Serves the watch, and the question of whose turn it is.
+CREATE INDEX tickets_live ON tickets (database_id) WHERE state IN ('approved', 'enabling', 'active', 'ending');
+-- SAAS_ADMIN is one user, so two tickets can never have it at once.
+CREATE UNIQUE INDEX one_oracle_account ON tickets (database_id)
+    WHERE sealed_account IS NOT NULL AND terms ->> 'target' = 'oracle';
 -- Serve the ticket list, newest first, plain and under each filter.
 CREATE INDEX tickets_newest ON tickets (requested_at, id);
 CREATE INDEX tickets_by_state ON tickets (state, requested_at, id);

@@ -15,6 +15,7 @@ mod settings;
 mod site;
 mod store;
 mod target;
+mod text_file;
 mod web;
 mod wire;
 mod worker;

@@ -55,6 +55,7 @@ impl Server {
     ) -> Result<Self> {
         let (site, mailer, proxies, tls) =
             (settings.site()?, settings.mailer()?, settings.proxies()?, settings.gateway_tls()?);
+        let (oci, watch_interval) = (settings.oci().await?, settings.watch_interval()?);
         let store = settings.open_store().await?;
         let listeners = bind()?;
         let (http_address, gateway_address) =
@@ -67,8 +68,8 @@ impl Server {
             );
         }
         let (host, port) = told_to_operators(settings, &site.origin, gateway_address)?;
-        let app =
-            Arc::new(App::new(store, site, GatewayAddress { host, port, has_tls: tls.is_some() }));
+        let gateway = GatewayAddress { host, port, has_tls: tls.is_some() };
+        let app = Arc::new(App::new(store, site, gateway, oci, watch_interval));
         let gateway = Gateway::new(app.clone(), tls);
         let http = web::server(app.clone(), gateway.clone(), proxies, listeners.http)?;
         tracing::info!(http = %http_address, gateway = %gateway_address, "listening");

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
+use chrono::TimeDelta;
 use ipnet::IpNet;
 use lettre::message::Mailbox;
 use rustls::pki_types::pem::PemObject;
@@ -16,6 +17,8 @@ use crate::keys::Keys;
 use crate::notify::smtp::Mailer;
 use crate::site::Site;
 use crate::store::Store;
+use crate::target::oracle::Oci;
+use crate::text_file;
 
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 pub const DEFAULT_GATEWAY_LISTEN: &str = "127.0.0.1:6543";
@@ -89,6 +92,15 @@ pub struct Settings {
     /// The name by which customers know you
     #[arg(long, global = true, env = "GLASSGATE_PROVIDER_NAME", value_name = "NAME")]
     pub provider_name: Option<String>,
+    /// The OCI config, for Oracle databases [default: ~/.oci/config]
+    #[arg(long, global = true, env = "GLASSGATE_OCI_CONFIG_FILE", value_name = "FILE")]
+    pub oci_config_file: Option<String>,
+    /// The profile in the OCI config [default: DEFAULT]
+    #[arg(long, global = true, env = "GLASSGATE_OCI_PROFILE", value_name = "NAME")]
+    pub oci_profile: Option<String>,
+    /// How often idle databases are checked for access with no ticket [default: 60]
+    #[arg(long, global = true, env = "GLASSGATE_WATCH_SECONDS", value_name = "SECONDS")]
+    pub watch_seconds: Option<String>,
 }
 
 pub fn given(value: &Option<String>) -> Option<&str> {
@@ -109,9 +121,9 @@ fn secret(
     if given(value).is_some() {
         bail!("{name} and {name}_FILE are both set: keep one");
     }
-    let text = std::fs::read_to_string(file)
+    let text = text_file::read(file)
         .with_context(|| format!("{name}_FILE: cannot read {}", file.display()))?;
-    let text = text.trim_start_matches('\u{feff}').trim();
+    let text = text.trim();
     if text.is_empty() {
         bail!("{name}_FILE: {} is empty: {cure}", file.display());
     }
@@ -174,6 +186,24 @@ impl Settings {
             "give your mail server as smtps://USER:PASSWORD@HOST",
         )?;
         Mailer::new(&url, from).map_err(|cause| wrong(name, cause))
+    }
+
+    /// A config that was named is checked now. The usual one may be absent until it is needed.
+    pub async fn oci(&self) -> Result<Oci> {
+        let (file, profile) = (given(&self.oci_config_file), given(&self.oci_profile));
+        let oci =
+            Oci::new(file.unwrap_or("~/.oci/config").into(), profile.unwrap_or("DEFAULT").into());
+        if file.or(profile).is_some() {
+            oci.check_config().await?;
+        }
+        Ok(oci)
+    }
+
+    pub fn watch_interval(&self) -> Result<TimeDelta> {
+        match given(&self.watch_seconds).map_or(Ok(60), str::parse) {
+            Ok(seconds @ 1..=86_400) => Ok(TimeDelta::seconds(seconds)),
+            _ => Err(wrong("GLASSGATE_WATCH_SECONDS", "give a whole number from 1 to 86400")),
+        }
     }
 
     pub fn proxies(&self) -> Result<Vec<IpNet>> {

@@ -47,3 +47,9 @@ done
 openssl req -x509 "${key[@]}" -subj /CN=localhost -CA authority.pem -CAkey authority.key \
     -addext subjectAltName=DNS:localhost -addext basicConstraints=critical,CA:FALSE \
     -keyout localhost.key -out localhost.pem 2>/dev/null
+
+# API keys for the stand-in of Oracle Cloud.
+for name in oci oci-stranger; do
+    [ -s $name.key ] || openssl genrsa -out $name.key 2048 2>/dev/null
+done
+openssl rsa -in oci.key -pubout -out oci.pub 2>/dev/null

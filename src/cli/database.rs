@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use super::{line_from_stdin, print};
 use crate::domain::Origin;
 use crate::settings::Settings;
-use crate::target::{Check, Connection};
+use crate::target::{Check, Connection, oracle};
 use crate::wire::Address;
 use crate::workflow::{Error, enrolment};
 
@@ -21,7 +21,7 @@ pub enum Command {
     },
     /// Check that tickets would work, without opening any access
     Check { customer: String, name: String },
-    /// Give an enrolled database's new password or host name
+    /// Change how an enrolled database is reached: its password, host name or secret
     Update {
         customer: String,
         name: String,
@@ -35,35 +35,67 @@ pub enum Command {
 #[derive(clap::Args)]
 pub struct Location {
     /// The managing role's URL; "-" reads it from standard input
-    #[arg(long, value_name = "URL")]
-    postgres_url: String,
+    #[arg(long, value_name = "URL", required_unless_present = "oci", conflicts_with = "oci")]
+    postgres_url: Option<String>,
+    /// The OCID of an Oracle Autonomous Database
+    #[arg(long, value_name = "OCID")]
+    oci: Option<String>,
+    /// Replaces the scheme and host of every OCI service for this database
+    #[arg(long, value_name = "URL", requires = "oci", conflicts_with = "postgres_url")]
+    oci_endpoint: Option<String>,
+    /// A Vault secret, to which each ticket's password is written as a new version
+    #[arg(long, value_name = "OCID", requires = "oci", conflicts_with = "postgres_url")]
+    oci_secret: Option<String>,
+    /// You write the secret's versions yourself, and each ticket uses an existing one
+    #[arg(long, requires = "oci_secret")]
+    oci_secret_external: bool,
 }
 
 impl Location {
     fn connection(self) -> Result<Connection> {
-        let url = if self.postgres_url == "-" { line_from_stdin()? } else { self.postgres_url };
+        let Some(url) = self.postgres_url else {
+            let (ocid, endpoint, secret) = (
+                self.oci.unwrap_or_default(),
+                self.oci_endpoint.as_deref(),
+                self.oci_secret.as_deref(),
+            );
+            return Ok(Connection::Oracle(
+                oracle::Location::parse(&ocid, endpoint, secret, self.oci_secret_external)
+                    .map_err(Error::from)?,
+            ));
+        };
+        let url = if url == "-" { line_from_stdin()? } else { url };
         Ok(Connection::Postgres(Address::parse(&url).map_err(Error::in_field("--postgres-url"))?))
     }
 }
 
 impl Command {
     pub async fn execute(self, settings: &Settings) -> Result<()> {
-        let (store, origin) = (&settings.open_store().await?, &Origin::COMMAND);
+        let (store, oci, origin) =
+            (&settings.open_store().await?, &settings.oci().await?, &Origin::COMMAND);
         let (check, success, failure) = match self {
             Self::Add { customer, name, location } => (
-                enrolment::add_database(store, origin, &customer, &name, location.connection()?)
-                    .await?,
+                enrolment::add_database(
+                    store,
+                    oci,
+                    origin,
+                    &customer,
+                    &name,
+                    location.connection()?,
+                )
+                .await?,
                 format!("Enrolled {name} for {customer}."),
                 "the database was not enrolled",
             ),
             Self::Check { customer, name } => (
-                enrolment::check_database(store, &customer, &name).await?,
+                enrolment::check_database(store, oci, &customer, &name).await?,
                 format!("{name} of {customer} is ready for tickets."),
                 "the database failed its check",
             ),
             Self::Update { customer, name, location } => (
                 enrolment::update_connection(
                     store,
+                    oci,
                     origin,
                     &customer,
                     &name,
@@ -96,5 +128,6 @@ fn report(check: &Check) -> Result<()> {
         None => "Access types: read_only, read_write, admin".into(),
         Some(refusal) => format!("Access types: read_only, read_write. Not admin: {refusal}"),
     })?;
-    check.caveats.iter().try_for_each(|caveat| print(&format!("Note: {caveat}")))
+    let caveats = check.caveats.iter().map(ToString::to_string);
+    check.notes.iter().cloned().chain(caveats).try_for_each(|note| print(&format!("Note: {note}")))
 }

@@ -15,7 +15,7 @@ use crate::domain::{Email, Origin, Role};
 use crate::server::{Listeners, Server, stop_signal};
 use crate::settings::Settings;
 use crate::workflow::{Error, enrolment, staff};
-use crate::{clock, demo, keys, notify};
+use crate::{clock, demo, keys, notify, text_file};
 
 /// Emergency database access that the customer approves, watches and can stop.
 #[derive(Parser)]
@@ -166,15 +166,10 @@ fn print(result: &str) -> Result<()> {
 
 /// Without the line break, or the byte order mark, that a shell or an editor adds.
 fn line_from_stdin() -> Result<String> {
-    let mut text = String::new();
-    std::io::stdin()
-        .take(1 << 16)
-        .read_to_string(&mut text)
-        .context("standard input is not UTF-8 text")?;
-    let line = text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
-    anyhow::ensure!(
-        !line.contains(['\r', '\n', '\0']),
-        "standard input must be one line of UTF-8 text"
-    );
+    let mut bytes = vec![];
+    std::io::stdin().take(1 << 16).read_to_end(&mut bytes)?;
+    let text = text_file::decode(&bytes).context("cannot read standard input")?;
+    let line = text.trim_matches('\n');
+    anyhow::ensure!(!line.contains('\n'), "standard input must be one line");
     Ok(line.into())
 }

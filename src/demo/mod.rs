@@ -120,7 +120,7 @@ pub async fn run(given_settings: &Settings, data_dir: Option<PathBuf>) -> Result
         ..given_settings.clone()
     };
     let server = Server::start(&settings, || Ok(listeners)).await?;
-    samples::enrol(&server.app.store, &memory).await?;
+    samples::enrol(&server.app, &memory).await?;
 
     let inbox_url = format!("http://{}", inbox.local_addr()?);
     let mailbox = catcher::start(smtp, folder.join("mail"))?;
@@ -164,6 +164,7 @@ fn write_settings(folder: &Path, settings: &Settings) -> Result<PathBuf> {
     for (name, value) in [
         ("DATABASE_URL", &settings.database_url),
         ("SECRET_KEY", &settings.secret_key),
+        ("PUBLIC_URL", &settings.public_url),
         ("SMTP_URL", &settings.smtp_url),
         ("MAIL_FROM", &settings.mail_from),
         ("PROVIDER_NAME", &settings.provider_name),

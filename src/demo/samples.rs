@@ -5,10 +5,9 @@ use tokio_postgres::{Client, NoTls};
 
 use super::Memory;
 use crate::domain::{Origin, Role};
-use crate::store::Store;
 use crate::target::Connection;
 use crate::wire::Address;
-use crate::workflow::{self, enrolment, staff};
+use crate::workflow::{self, App, enrolment, staff};
 
 pub const LEDGER: &str = "glassgate";
 pub const PROVIDER: &str = "Brightcart";
@@ -92,8 +91,8 @@ fn unless_present<T>(outcome: workflow::Result<T>) -> Result<Option<T>> {
     }
 }
 
-pub async fn enrol(store: &Store, memory: &Memory) -> Result<()> {
-    let origin = &Origin::COMMAND;
+pub async fn enrol(app: &App, memory: &Memory) -> Result<()> {
+    let (store, origin) = (&app.store, &Origin::COMMAND);
     for (email, name, role) in STAFF {
         unless_present(
             staff::add_user(store, origin, email, name, role, &memory.staff_password).await,
@@ -106,8 +105,15 @@ pub async fn enrol(store: &Store, memory: &Memory) -> Result<()> {
         let address = Address::parse(&memory.postgres_url(MANAGING_ROLE, &format!("{slug}_shop")))
             .map_err(anyhow::Error::msg)?;
         if let Some(check) = unless_present(
-            enrolment::add_database(store, origin, slug, "shop", Connection::Postgres(address))
-                .await,
+            enrolment::add_database(
+                store,
+                &app.oci,
+                origin,
+                slug,
+                "shop",
+                Connection::Postgres(address),
+            )
+            .await,
         )? {
             ensure!(
                 check.problems.is_empty(),

@@ -96,7 +96,8 @@ pub fn paragraph(typed: &str, limit: usize) -> Result<String, String> {
         .replace("\r\n", "\n")
         .replace(['\r', '\u{2028}', '\u{2029}'], "\n");
     let length = text.chars().count();
-    if length == 0 {
+    if text.chars().all(|c| c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{2060}'))
+    {
         return Err("must not be empty".into());
     }
     if length > limit {

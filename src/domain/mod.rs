@@ -4,6 +4,7 @@ mod actor;
 mod input;
 #[cfg(test)]
 mod properties;
+mod stray;
 mod terms;
 mod ticket;
 mod transition;
@@ -11,12 +12,13 @@ mod wording;
 
 pub use actor::{Actor, Origin, Role, Staff};
 pub use input::{Email, FieldError, Fields, Slug, hides_or_reorders_text, line, paragraph};
+pub use stray::{Stray, StrayKind};
 pub use terms::{
     Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Hours, Named, Person, REASON_LIMIT,
-    TargetKind, Terms,
+    Recording, TargetKind, Terms,
 };
 pub use ticket::{EndReason, State, Ticket};
-pub use transition::{Event, transition};
+pub use transition::{CLOCK_SKEW, Event, transition};
 pub use wording::{exact_time, minute, time_left};
 
 /// A moment, always in UTC.

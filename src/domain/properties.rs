@@ -1,6 +1,7 @@
 //! Seeded random histories, checked against the promises after every step.
 
 use std::collections::HashSet;
+use std::sync::LazyLock;
 
 use chrono::{DateTime, TimeDelta};
 use rand::rngs::StdRng;
@@ -33,6 +34,8 @@ fn new_ticket(rng: &mut StdRng) -> Ticket {
         access: any_access(rng),
         reason: "An incident".into(),
         case_id: None,
+        secret_version_number: None,
+        recording: Recording::Gateway,
         caveats: vec![],
     };
     Ticket::new(Uuid::nil(), terms, DateTime::from_timestamp(1_800_000_000, 0).unwrap())
@@ -40,7 +43,7 @@ fn new_ticket(rng: &mut StdRng) -> Ticket {
 
 fn any_event(rng: &mut StdRng, ticket: &Ticket, now: Time) -> Event {
     let by = address(["scott", "second", "operator"][rng.random_range(0..3)]);
-    match rng.random_range(0..22) {
+    match rng.random_range(0..23) {
         0..=2 => Event::Approve { by, access: ticket.terms.access },
         3..=4 => Event::Approve { by, access: any_access(rng) },
         5..=8 => Event::Enable,
@@ -53,6 +56,7 @@ fn any_event(rng: &mut StdRng, ticket: &Ticket, now: Time) -> Event {
         18 => Event::GiveBack { by },
         19 => Event::Expire,
         20 => Event::Distrust,
+        21 => Event::Interrupt(EndReason::Bypassed),
         _ => Event::Closed,
     }
 }
@@ -86,9 +90,10 @@ fn history(seed: u64) -> Vec<Step> {
     steps
 }
 
+static HISTORIES: LazyLock<Vec<Vec<Step>>> = LazyLock::new(|| (0..4000).map(history).collect());
+
 fn for_every_step(check: impl Fn(&[Step], &Step) -> bool) {
-    for seed in 0..4000 {
-        let steps = history(seed);
+    for (seed, steps) in HISTORIES.iter().enumerate() {
         for (index, step) in steps.iter().enumerate() {
             assert!(check(&steps[..index], step), "seed {seed}, step {index}: {step:#?}");
         }
@@ -99,7 +104,7 @@ fn for_every_step(check: impl Fn(&[Step], &Step) -> bool) {
 fn the_histories_take_every_arrow_of_the_diagram_and_no_other() {
     use State::*;
     let taken: HashSet<_> =
-        (0..4000).flat_map(history).map(|step| (step.before.state, step.after.state)).collect();
+        HISTORIES.iter().flatten().map(|step| (step.before.state, step.after.state)).collect();
     let drawn = HashSet::from([
         (Pending, Approved),
         (Pending, Denied),
@@ -153,7 +158,7 @@ fn access_lasts_the_granted_time_from_a_start_that_has_come() {
         match (before.planned_end, after.started_at) {
             (Some(planned), _) => after.planned_end == Some(planned),
             (None, Some(start)) => {
-                start <= *now
+                start <= *now + CLOCK_SKEW
                     && Some(start) < after.start_by
                     && after.planned_end == Some(start + after.access().duration_hours.duration())
             }

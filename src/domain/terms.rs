@@ -91,11 +91,32 @@ impl Access {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, EnumString)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, ToSchema)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum TargetKind {
     Postgres,
+    Oracle,
+}
+
+impl TargetKind {
+    /// Whether its tickets share one account, and so must take turns.
+    pub fn has_one_account(self) -> bool {
+        self == Self::Oracle
+    }
+}
+
+/// How a ticket's statements reach the ledger.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Recording {
+    /// Each before it runs.
+    #[default]
+    Gateway,
+    /// Afterwards, from Oracle's audit trail.
+    DataSafe,
+    /// They do not: they stay in Oracle's audit trail.
+    OracleOnly,
 }
 
 /// A customer or a database, under the name that it had when the ticket was filed.
@@ -139,6 +160,8 @@ pub enum CaveatKind {
     RowSecurity,
     /// Tables on which the managing role cannot grant.
     OutOfReach,
+    /// The other caveats are from an earlier check. The objects are the causes.
+    Unchecked,
 }
 
 impl CaveatKind {
@@ -163,6 +186,10 @@ pub struct Terms {
     pub reason: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub case_id: Option<String>,
+    /// An existing version of the database's Vault secret.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub secret_version_number: Option<i64>,
+    pub recording: Recording,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub caveats: Vec<Caveat>,
 }

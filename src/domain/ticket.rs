@@ -65,6 +65,10 @@ pub enum EndReason {
     NotOpened,
     /// The ticket or its approval was changed outside Glassgate.
     Untrusted,
+    /// Someone closed the account at the database itself.
+    ClosedElsewhere,
+    /// The account was used or changed in a way that was not approved.
+    Bypassed,
 }
 
 /// Its JSON is what the row's MAC covers, so a new field must be left out while it is unset.

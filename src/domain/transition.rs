@@ -1,7 +1,12 @@
 //! The only way in which a ticket changes.
 
+use chrono::TimeDelta;
+
 use super::ticket::TIME_TO_START;
 use super::{Access, Email, EndReason, State, Ticket, Time};
+
+/// How far a target's clock may be from ours. Oracle refuses requests beyond it.
+pub const CLOCK_SKEW: TimeDelta = TimeDelta::minutes(5);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
@@ -31,6 +36,8 @@ pub enum Event {
         by: Email,
     },
     Expire,
+    /// The watch found that the account is not as the ticket says.
+    Interrupt(EndReason),
     Distrust,
     /// The target confirmed that the account is closed.
     Closed,
@@ -88,8 +95,8 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
             if ticket.start_by.is_none_or(|deadline| *at >= deadline) {
                 return Err(Refusal::TooLate);
             }
-            // A start in the future would move the end beyond the approved duration.
-            let start = now.min(*at);
+            // A start far in the future would move the end beyond the approved duration.
+            let start = (now + CLOCK_SKEW).min(*at);
             next.started_at = Some(start);
             next.planned_end = Some(start + ticket.access().duration_hours.duration());
             Active
@@ -120,6 +127,10 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
             } else {
                 Ending
             }
+        }
+        (Active, Event::Interrupt(reason)) => {
+            next.end_reason = Some(*reason);
+            Ending
         }
         (Pending | Approved | Enabling | Active, Event::Distrust) => {
             next.end_reason = Some(EndReason::Untrusted);

@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use super::{AccessType, Actor, Caveat, CaveatKind, EndReason, Hours, State, Terms, Ticket, Time};
+use super::{
+    AccessType, Actor, Caveat, CaveatKind, EndReason, Hours, Recording, State, TargetKind, Terms,
+    Ticket, Time,
+};
 
 pub fn minute(time: &Time) -> String {
     time.format("%-d %b %Y, %H:%M UTC").to_string()
@@ -76,9 +79,10 @@ impl fmt::Display for Caveat {
             CaveatKind::PublicWrites => "Any account may change these, because PUBLIC may",
             CaveatKind::PublicCreate => "Any account may create objects of its own in",
             CaveatKind::RowSecurity => "Row-level security may hide some or all rows of",
-            CaveatKind::OutOfReach => "The managing role cannot grant access to",
+            CaveatKind::Unchecked => "The database failed its check when this was filed, so the account may not open",
+CaveatKind::OutOfReach => "The managing role cannot grant access to",
         })?;
-        write!(f, ": {}", self.objects.join(", "))?;
+        write!(f, ": {}", self.objects.join(", ").trim_end_matches('.'))?;
         match self.count.saturating_sub(self.objects.len()) {
             0 => f.write_str("."),
             more => write!(f, " and {more} more."),
@@ -94,26 +98,66 @@ impl Terms {
 }
 
 impl Ticket {
+    pub fn is_on_oracle(&self) -> bool {
+        self.terms.target == TargetKind::Oracle
+    }
+
     /// What the account can do, as phrases that follow "can".
-    pub fn rights(&self) -> &'static [&'static str] {
-        match self.access().access_type {
-            AccessType::ReadOnly => &["read all data in this database"],
-            AccessType::ReadWrite => {
-                &["read all data in this database", "add rows and change existing rows"]
-            }
-            AccessType::Admin => &[
+    pub fn rights(&self) -> Vec<&'static str> {
+        const READ: &str = "read all data in this database";
+        const READ_ORACLE: &str = "read every table in this database, and its data dictionary";
+        const WRITE: &str = "add rows and change existing rows";
+        match (self.access().access_type, self.terms.target) {
+            (AccessType::ReadOnly, TargetKind::Postgres) => vec![READ],
+            (AccessType::ReadWrite, TargetKind::Postgres) => vec![READ, WRITE],
+            (AccessType::Admin, TargetKind::Postgres) => vec![
                 "read, change and delete all data in this database",
                 "act as its owner: alter or drop tables, grant rights and set the owner's password, with effects that outlast the access",
+            ],
+            (AccessType::ReadOnly, TargetKind::Oracle) => vec![READ_ORACLE],
+            (AccessType::ReadWrite, TargetKind::Oracle) => vec![READ_ORACLE, WRITE],
+            (AccessType::Admin, TargetKind::Oracle) => vec![
+                "administer this database, which you should take to include reading, changing and deleting all data",
+                "make changes that outlast the access, such as to users and their rights",
             ],
         }
     }
 
     /// What the account cannot do, as phrases that follow "cannot".
     pub fn limits(&self) -> &'static [&'static str] {
+        match (self.access().access_type, self.terms.target) {
+            (AccessType::ReadOnly, _) => &["add, change or delete rows", "alter your tables"],
+            (AccessType::ReadWrite, _) => &["delete rows", "alter your tables"],
+            (AccessType::Admin, TargetKind::Postgres) => &["act as a superuser of the server"],
+            (AccessType::Admin, TargetKind::Oracle) => &["administer any other database"],
+        }
+    }
+
+    /// The same rights in Oracle's own words, for a customer's database administrator.
+    pub fn oracle_privileges(&self) -> &'static str {
         match self.access().access_type {
-            AccessType::ReadOnly => &["add, change or delete rows", "alter your tables"],
-            AccessType::ReadWrite => &["delete rows", "alter your tables"],
-            AccessType::Admin => &["act as a superuser of the server"],
+            AccessType::ReadOnly => {
+                "CREATE SESSION, SELECT ANY TABLE, SELECT ANY DICTIONARY, SELECT_CATALOG_ROLE"
+            }
+            AccessType::ReadWrite => {
+                "CREATE SESSION, SELECT ANY TABLE, SELECT ANY DICTIONARY, SELECT_CATALOG_ROLE, INSERT ANY TABLE, UPDATE ANY TABLE"
+            }
+            AccessType::Admin => "CREATE SESSION, PDB_DBA",
+        }
+    }
+
+    /// What the customer will get to see of what is done.
+    pub fn visibility(&self) -> &'static str {
+        match self.terms.recording {
+            Recording::Gateway => {
+                "Every statement is recorded before it runs, and shown on the ticket's page."
+            }
+            Recording::DataSafe => {
+                "The statements that Oracle audits are shown on the ticket's page afterwards, as Oracle Data Safe collects them."
+            }
+            Recording::OracleOnly => {
+                "Statements are kept in Oracle's audit trail and will not be shown here."
+            }
         }
     }
 
@@ -130,11 +174,17 @@ impl Ticket {
             (_, Some(EndReason::Expired)) => "The approved time ran out.".into(),
             (_, Some(EndReason::Revoked)) => format!("Revoked by {}.", name(&self.revoked_by)?),
             (_, Some(EndReason::GivenBack)) => {
-                format!("Given back by {}.", name(&self.revoked_by)?)
+                format!("Ended early by {}.", name(&self.revoked_by)?)
             }
             (_, Some(EndReason::NotOpened)) => "The account could not be opened.".into(),
             (_, Some(EndReason::Untrusted)) => {
                 "Stopped because its record was changed outside Glassgate.".into()
+            }
+            (_, Some(EndReason::ClosedElsewhere)) => {
+                "The account was disabled early, outside Glassgate.".into()
+            }
+            (_, Some(EndReason::Bypassed)) => {
+                "Stopped because the account was used in a way that was not approved.".into()
             }
             (_, None) => return None,
         })

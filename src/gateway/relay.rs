@@ -14,6 +14,7 @@ use super::refusal::Refusal;
 use super::tracker::Tracker;
 use super::upstream::Database;
 use crate::keys::Keys;
+use crate::ledger::Fact;
 use crate::wire::frame::{Body, Frame, HEADER, WireError, announced_size, fill};
 use crate::workflow::Error;
 use crate::workflow::sessions::Record;
@@ -96,7 +97,11 @@ impl Relay<'_> {
             && let Some(frame) = Frame::take(inbox, MESSAGE_LIMIT)?
         {
             if let Some(statement) = tracker.sent(&frame)? {
-                let (fact, sealed) = statement.seal(keys, id).map_err(Error::from)?;
+                let (text_hash, sealed) = statement.seal(keys).map_err(Error::from)?;
+                let fact = match statement.prepared_as {
+                    Some(_) => Fact::StatementPrepared { session: id, text_hash },
+                    None => Fact::StatementExecuted { session: id, text_hash },
+                };
                 recorded += sealed.len();
                 records.push(Record { fact, sealed_text: Some(sealed), source });
             }

@@ -6,8 +6,9 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::statements::Outcome;
 use crate::domain::{
-    Access, Actor, Email, EndReason, Origin, Role, State, TargetKind, Terms, Time,
+    Access, Actor, Email, EndReason, Origin, Role, State, Stray, TargetKind, Terms, Time,
 };
 
 const FORMAT_VERSION: u32 = 1;
@@ -72,6 +73,8 @@ pub enum Fact {
     GivenBack,
     #[serde(rename = "ticket.expired")]
     Expired { planned_end: Option<Time> },
+    #[serde(rename = "ticket.interrupted")]
+    Interrupted { end_reason: EndReason },
     #[serde(rename = "ticket.distrusted")]
     Distrusted,
     #[serde(rename = "ticket.closed")]
@@ -81,7 +84,18 @@ pub enum Fact {
         /// Why the closing was not confirmed at once.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         delay: Option<String>,
+        /// Set if the account opened although the ticket never became active.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        was_open_since: Option<Time>,
     },
+
+    #[serde(rename = "ticket.audit_complete")]
+    AuditComplete { collected_until: Time },
+
+    #[serde(rename = "watch.found")]
+    StrayFound { alarm: Uuid, database: String, stray: Stray },
+    #[serde(rename = "watch.closed")]
+    StrayClosed { alarm: Uuid, database: String, stray: Stray },
 
     #[serde(rename = "session.opened")]
     SessionOpened { session: Uuid, settings: BTreeMap<String, String> },
@@ -89,6 +103,8 @@ pub enum Fact {
     StatementExecuted { session: Uuid, text_hash: String },
     #[serde(rename = "statement.prepared")]
     StatementPrepared { session: Uuid, text_hash: String },
+    #[serde(rename = "statement.imported")]
+    StatementImported { text_hash: String, ran_at: Time, audit_event: String, outcome: Outcome },
 
     #[serde(rename = "customer.added")]
     CustomerAdded { slug: String, name: String, approvers: Vec<Email> },

@@ -44,18 +44,22 @@ struct Salted {
 }
 
 impl StatementText {
-    /// Returns the fact for the leaf, and the sealed text to store beside it.
-    pub fn seal(&self, keys: &Keys, session: Uuid) -> Result<(Fact, Vec<u8>)> {
+    /// Returns the hash for the leaf, and the sealed text to store beside it.
+    pub fn seal(&self, keys: &Keys) -> Result<(String, Vec<u8>)> {
         let salt = hex::encode(rand::random::<[u8; 16]>());
         let text = serde_json::to_string(self)?;
         let text_hash = hex::encode(sha256(&[salt.as_bytes(), text.as_bytes()]));
         let sealed = keys.seal(&("statement", &text_hash), &Salted { salt, text })?;
-        let fact = match self.prepared_as {
-            Some(_) => Fact::StatementPrepared { session, text_hash },
-            None => Fact::StatementExecuted { session, text_hash },
-        };
-        Ok((fact, sealed))
+        Ok((text_hash, sealed))
     }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Outcome {
+    /// The kind of statement, as the database names it.
+    pub command: Option<String>,
+    /// The database's error code, if it failed.
+    pub error: Option<String>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -63,7 +67,9 @@ pub struct Statement {
     /// The entry's place in the customer's log.
     pub index: i64,
     pub time: DateTime<Utc>,
-    pub session: Uuid,
+    /// Null for a statement from Oracle's audit trail.
+    pub session: Option<Uuid>,
+    pub outcome: Option<Outcome>,
     #[serde(flatten)]
     pub text: StatementText,
 }
@@ -98,12 +104,10 @@ pub async fn page(
         sealed: Option<Vec<u8>>,
     }
     let (condition, order, start) = match listing {
-        Listing::Executions => ("event = 'statement.executed' AND index > $3", "index", -1),
-        Listing::Latest => (
-            "event IN ('statement.executed', 'statement.prepared') AND index < $3",
-            "index DESC",
-            i64::MAX,
-        ),
+        Listing::Executions => {
+            ("event IN ('statement.executed', 'statement.imported') AND index > $3", "index", -1)
+        }
+        Listing::Latest => ("index < $3", "index DESC", i64::MAX),
     };
     let sql = format!(
         "SELECT index, leaf,
@@ -134,11 +138,16 @@ pub async fn page(
 
 fn unseal(keys: &Keys, index: i64, leaf: &str, sealed: &[u8]) -> Result<Statement> {
     let leaf: Leaf = serde_json::from_str(leaf)?;
-    let (Fact::StatementExecuted { session, text_hash }
-    | Fact::StatementPrepared { session, text_hash }) = leaf.fact
-    else {
-        bail!("ledger entry {index} is not a statement");
+    let (text_hash, time, session, outcome) = match leaf.fact {
+        Fact::StatementExecuted { session, text_hash }
+        | Fact::StatementPrepared { session, text_hash } => {
+            (text_hash, leaf.time, Some(session), None)
+        }
+        Fact::StatementImported { text_hash, ran_at, outcome, .. } => {
+            (text_hash, ran_at, None, Some(outcome))
+        }
+        _ => bail!("ledger entry {index} is not a statement"),
     };
     let salted: Salted = keys.unseal(&("statement", &text_hash), sealed)?;
-    Ok(Statement { index, time: leaf.time, session, text: serde_json::from_str(&salted.text)? })
+    Ok(Statement { index, time, session, outcome, text: serde_json::from_str(&salted.text)? })
 }

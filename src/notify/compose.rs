@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use askama::Template;
 
 use super::Notice;
-use crate::domain::{Email, State, Ticket, minute};
+use crate::domain::{Email, State, Stray, StrayKind, Ticket, Time, exact_time, minute};
 use crate::site::Site;
 use crate::store::outbox::Mail;
 
@@ -24,6 +24,7 @@ struct Wording<'a> {
     is_approver: bool,
 }
 
+#[derive(Default)]
 struct Letter<'a> {
     provider: &'a str,
     headline: &'a str,
@@ -60,15 +61,26 @@ impl Letter<'_> {
     }
 }
 
+fn paragraphs(wording: &impl Template) -> Result<Vec<String>> {
+    let unwrapped = |paragraph: &str| paragraph.split_whitespace().collect::<Vec<_>>().join(" ");
+    Ok(wording
+        .render()?
+        .split("\n\n")
+        .map(unwrapped)
+        .filter(|paragraph| !paragraph.is_empty())
+        .collect())
+}
+
+fn known<const N: usize>(
+    facts: [(&'static str, Option<String>); N],
+) -> Vec<(&'static str, String)> {
+    facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+}
+
 pub fn mail(site: &Site, ticket: &Ticket, reader: &Reader<'_>, notice: Notice<'_>) -> Result<Mail> {
     let provider = &site.provider;
-    let paragraphs: Vec<String> =
-        Wording { notice, ticket, provider, is_approver: reader.is_approver }
-            .render()?
-            .split("\n\n")
-            .map(|paragraph| paragraph.split_whitespace().collect::<Vec<_>>().join(" "))
-            .filter(|paragraph| !paragraph.is_empty())
-            .collect();
+    let paragraphs =
+        paragraphs(&Wording { notice, ticket, provider, is_approver: reader.is_approver })?;
     let ([subject, headline, link_label], paragraphs) =
         paragraphs.split_first_chunk().context("a mail template is incomplete")?;
     let (code, expires_at) = match notice {
@@ -92,7 +104,7 @@ pub fn mail(site: &Site, ticket: &Ticket, reader: &Reader<'_>, notice: Notice<'_
 
 fn facts(ticket: &Ticket, with_details: bool) -> Vec<(&'static str, String)> {
     let (terms, access) = (&ticket.terms, ticket.access());
-    let facts = [
+    known([
         ("Operator", Some(terms.operator.actor().to_string())),
         ("Database", Some(format!("{} ({})", terms.database.name, terms.customer.name))),
         ("Access", Some(format!("{}, for {}", access.access_type.label(), access.duration_hours))),
@@ -102,8 +114,7 @@ fn facts(ticket: &Ticket, with_details: bool) -> Vec<(&'static str, String)> {
         ("Planned end", ticket.planned_end.as_ref().map(minute)),
         ("Actual end", ticket.started_at.and(ticket.actual_end).as_ref().map(minute)),
         ("Ticket", Some(ticket.reference())),
-    ];
-    facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+    ])
 }
 
 fn quotes(ticket: &Ticket) -> Vec<(&'static str, &str)> {
@@ -115,16 +126,40 @@ fn quotes(ticket: &Ticket) -> Vec<(&'static str, &str)> {
         .collect()
 }
 
+#[derive(Template)]
+#[template(path = "mail/alarm.txt")]
+pub struct AlarmWording<'a> {
+    pub provider: &'a str,
+    pub customer: &'a str,
+    pub database: &'a str,
+    pub stray: &'a Stray,
+    pub closed_at: Option<Time>,
+}
+
+impl AlarmWording<'_> {
+    pub fn mail(&self, to: &Email, found_at: Time) -> Result<Mail> {
+        let paragraphs = paragraphs(self)?;
+        let ([subject, headline], paragraphs) =
+            paragraphs.split_first_chunk().context("the alarm's template is incomplete")?;
+        let facts = known([
+            ("Account", Some(self.stray.account.clone())),
+            ("Access", self.stray.access_type.clone()),
+            ("From", self.stray.client.clone()),
+            ("Since", self.stray.since.as_ref().map(exact_time)),
+            ("Found", Some(exact_time(&found_at))),
+            ("Closed", self.closed_at.as_ref().map(exact_time)),
+        ]);
+        Letter { provider: self.provider, headline, paragraphs, facts, ..Letter::default() }
+            .addressed(to, subject)
+    }
+}
+
 pub fn test_mail(provider: &str, to: &Email) -> Result<Mail> {
     let letter = Letter {
         provider,
         headline: "Mail works",
         paragraphs: &["This mail took the same way as an access request would.".into()],
-        code: None,
-        link: None,
-        link_label: "",
-        facts: vec![],
-        quotes: vec![],
+        ..Letter::default()
     };
     letter.addressed(to, "Test mail from Glassgate")
 }

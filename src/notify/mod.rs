@@ -10,8 +10,10 @@ pub use compose::test_mail;
 
 use crate::domain::{State, Ticket, Time};
 use crate::site::Site;
+use crate::store::alarms::Alarm;
 use crate::store::customers::{self, Approver};
-use crate::store::{Tx, outbox, signals};
+use crate::store::databases::Database;
+use crate::store::{Tx, outbox, signals, users};
 
 #[derive(Clone, Copy, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
@@ -95,7 +97,35 @@ impl Post<'_> {
 
     async fn queue(&self, reader: compose::Reader<'_>, notice: Notice<'_>) -> Result<()> {
         let mail = compose::mail(self.site, self.ticket, &reader, notice)?;
-        outbox::enqueue(self.tx, self.ticket.id, notice.kind(), &mail, self.now).await?;
+        outbox::enqueue(self.tx, Some(self.ticket.id), notice.kind(), &mail, self.now).await?;
         signals::announce(self.tx).await
     }
+}
+
+/// Tells the customer's approvers and the provider's admins that stray access was found, or closed.
+pub async fn tell_of_alarm(
+    tx: &Tx,
+    site: &Site,
+    database: &Database,
+    alarm: &Alarm,
+    closed_at: Option<Time>,
+) -> Result<()> {
+    let customer = customers::name(tx, database.customer_id).await?;
+    let approvers = customers::approvers(tx, database.customer_id)
+        .await?
+        .into_iter()
+        .map(|approver| approver.email);
+    let admins = users::admins(tx).await?.into_iter().map(|admin| admin.email);
+    let wording = compose::AlarmWording {
+        provider: &site.provider,
+        customer: &customer,
+        database: &database.name,
+        stray: &alarm.stray,
+        closed_at,
+    };
+    for reader in approvers.chain(admins).collect::<Vec<_>>() {
+        let mail = wording.mail(&reader, alarm.found_at)?;
+        outbox::enqueue(tx, None, "alarm", &mail, closed_at.unwrap_or(alarm.found_at)).await?;
+    }
+    signals::announce(tx).await
 }

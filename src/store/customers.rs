@@ -33,6 +33,15 @@ pub async fn by_slug(store: &Store, slug: &Slug) -> Result<Option<Customer>> {
     Ok(store.rows(sql, [slug.as_str().into()]).await?.pop())
 }
 
+pub async fn by_any_name(store: &Store, name: &str) -> Result<Option<Customer>> {
+    let sql = "SELECT id, slug, name FROM customers WHERE lower($1) IN (slug, lower(name)) ORDER BY slug <> lower($1) LIMIT 1";
+    Ok(store.rows(sql, [name.into()]).await?.pop())
+}
+
+pub async fn name(store: &Store, id: Uuid) -> Result<String> {
+    store.value("SELECT name FROM customers WHERE id = $1", [id.into()]).await
+}
+
 pub async fn insert_approver(tx: &Tx, customer_id: Uuid, email: &Email, now: Time) -> Result<()> {
     let id = Uuid::new_v4();
     let mac = tx.keys.mac(&("approver", id, customer_id, email))?;

@@ -127,9 +127,10 @@ pub struct Listed {
     pub customer: String,
     pub customer_name: String,
     pub name: String,
+    pub kind: String,
 }
 
-const LISTED: &str = "SELECT c.slug AS customer, c.name AS customer_name, d.name
+const LISTED: &str = "SELECT c.slug AS customer, c.name AS customer_name, d.name, d.kind
                       FROM databases d JOIN customers c ON c.id = d.customer_id";
 
 pub async fn list(store: &Store) -> Result<Vec<Listed>> {
@@ -147,4 +148,9 @@ pub async fn names(store: &Store, customer_id: Uuid) -> Result<Vec<String>> {
             [customer_id.into()],
         )
         .await
+}
+
+pub async fn identity_of_ledger(store: &Store) -> Result<String> {
+    let sql = "SELECT format('postgres:%s/%s', system_identifier, oid) FROM pg_control_system(), pg_database WHERE datname = current_database()";
+    store.value(sql, []).await
 }

@@ -14,19 +14,22 @@ const LEASE: TimeDelta = TimeDelta::seconds(4);
 /// since jumped back, and counts as over.
 const HORIZON: TimeDelta = TimeDelta::seconds(60);
 
-const FREE: &str = "NOT coalesce(lease_until > $1 AND lease_until < $2, false)
-                AND NOT coalesce(retry_at > $1 AND retry_at < $2, false)";
+const FREE: &str = "NOT coalesce(q.lease_until > $1 AND q.lease_until < $2, false)
+                AND NOT coalesce(q.retry_at > $1 AND q.retry_at < $2, false)";
 
 #[derive(Clone, Copy)]
 pub enum Queue {
     Tickets,
     Outbox,
+    /// With the interval between two looks.
+    Watches(TimeDelta),
+    AuditImports,
 }
 
 #[derive(FromQueryResult)]
 pub struct Due {
     pub id: Uuid,
-    /// The server that the work goes to. Each has its own limit, so that a dead one delays no other.
+    /// Where the work goes. Each lane has its own limit, so that a dead one delays no other.
     pub lane: String,
 }
 
@@ -35,23 +38,49 @@ impl Queue {
         match self {
             Self::Tickets => "tickets",
             Self::Outbox => "outbox",
+            Self::Watches(_) => "watches",
+            Self::AuditImports => "audit_imports",
         }
     }
 
     /// The most urgent rows that nobody works on.
     pub async fn due(self, store: &Store, full_lanes: Vec<String>, now: Time) -> Result<Vec<Due>> {
-        let sql = match self {
-            Self::Tickets => format!(
-                "SELECT t.id, d.server AS lane FROM tickets t JOIN databases d ON d.id = t.database_id
-                 WHERE due_at <= $1 AND {FREE} AND d.server <> ALL($3)
-                 ORDER BY state IN ('active', 'ending') DESC, attempts, due_at LIMIT 256"
+        let (lane, join, is_due, order) = match self {
+            Self::Tickets => (
+                // Oracle's databases share a host, and still hang one by one.
+                "CASE d.kind WHEN 'oracle' THEN d.identity ELSE d.server END",
+                "JOIN databases d ON d.id = q.database_id",
+                "q.due_at <= $1".into(),
+                "q.state IN ('active', 'ending') DESC, q.attempts, q.due_at",
             ),
-            Self::Outbox => format!(
-                "SELECT id, 'smtp' AS lane FROM outbox
-                 WHERE status = 'queued' AND {FREE} AND 'smtp' <> ALL($3)
-                 ORDER BY kind IN ('code', 'request') DESC, attempts, created_at LIMIT 64"
+            Self::Outbox => (
+                "'smtp'",
+                "",
+                "status = 'queued'".into(),
+                "kind IN ('code', 'request') DESC, attempts, created_at",
+            ),
+            Self::Watches(interval) => (
+                // A database with a ticket or an alarm does not queue behind the idle ones.
+"d.server || (EXISTS (SELECT FROM alarms WHERE database_id = d.id) OR EXISTS (
+                     SELECT FROM tickets WHERE database_id = d.id AND state IN ('enabling', 'active', 'ending')))",
+"JOIN databases d USING (id)",
+                format!(
+                    "(due_at <= $1 OR due_at > $2 + interval '{} seconds')",
+                    interval.num_seconds()
+                ),
+                "due_at",
+            ),
+            Self::AuditImports => (
+                "d.server",
+                "JOIN tickets t USING (id) JOIN databases d ON d.id = t.database_id",
+                "q.due_at <= $1".into(),
+                "q.due_at",
             ),
         };
+        let sql = format!(
+            "SELECT q.id, {lane} AS lane FROM {} q {join} WHERE {is_due} AND {FREE} AND {lane} <> ALL($3) ORDER BY {order} LIMIT 256",
+            self.table()
+        );
         store.rows(&sql, [now.into(), (now + HORIZON).into(), full_lanes.into()]).await
     }
 
@@ -60,7 +89,7 @@ impl Queue {
         let table = self.table();
         let sql = format!(
             "UPDATE {table} SET lease_until = $4 WHERE id IN (
-                 SELECT id FROM {table} WHERE id = ANY($3) AND {FREE} FOR NO KEY UPDATE SKIP LOCKED
+                 SELECT id FROM {table} q WHERE id = ANY($3) AND {FREE} FOR NO KEY UPDATE SKIP LOCKED
              ) RETURNING id"
         );
         store

@@ -1,9 +1,12 @@
 //! The tables of the ledger database, one file each. Rows are sealed and authenticated here.
 
+pub mod alarms;
 pub mod approvals;
+pub mod audit_imports;
 pub mod codes;
 pub mod customers;
 pub mod databases;
+pub mod journal;
 pub mod leases;
 pub mod outbox;
 mod schema;
@@ -13,6 +16,7 @@ pub mod ticket_list;
 pub mod tickets;
 pub mod tokens;
 pub mod users;
+pub mod watches;
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -58,7 +62,9 @@ impl Store {
         let options = options.disable_statement_logging();
         // The pool would retry in silence and then report only that it timed out.
         let first = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
-        let first = first.map_err(anyhow::Error::from).and_then(|first| Ok(first?));
+        let first = first
+            .map_err(anyhow::Error::from)
+            .and_then(|first| first.map_err(|error| plainly(&error)));
         first.context(
             "cannot connect to the ledger database: check GLASSGATE_DATABASE_URL, and that the database exists",
         )?.close().await?;
@@ -167,4 +173,11 @@ impl Deref for Tx {
 
 fn statement<const N: usize>(sql: &str, values: [Value; N]) -> Statement {
     Statement::from_sql_and_values(DbBackend::Postgres, sql, values)
+}
+
+/// PostgreSQL's own words, which the driver repeats and adds the server's source line to.
+fn plainly(error: &sqlx::Error) -> anyhow::Error {
+    anyhow::anyhow!(
+        error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().into())
+    )
 }

@@ -27,7 +27,13 @@ pub enum Outcome {
     Expired,
 }
 
-pub async fn enqueue(tx: &Tx, ticket_id: Uuid, kind: &str, mail: &Mail, now: Time) -> Result<()> {
+pub async fn enqueue(
+    tx: &Tx,
+    ticket_id: Option<Uuid>,
+    kind: &str,
+    mail: &Mail,
+    now: Time,
+) -> Result<()> {
     let id = Uuid::new_v4();
     let sealed = tx.keys.seal(&("mail", id), mail)?;
     tx.run(

@@ -1,10 +1,10 @@
 //! Brings the ledger database up to date.
 
 use anyhow::{Context, Result, ensure};
-use sea_orm::{ConnectionTrait, DbErr};
+use sea_orm::{ConnectionTrait, DbErr, RuntimeErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
 
-use super::Store;
+use super::{Store, plainly};
 
 struct SqlFile {
     name: &'static str,
@@ -24,7 +24,12 @@ struct Migrator;
 
 impl MigratorTrait for Migrator {
     fn migrations() -> Vec<Box<dyn MigrationTrait>> {
-        migrations!["0001_people_and_databases", "0002_tickets", "0003_ledger"]
+        migrations![
+            "0001_people_and_databases",
+            "0002_tickets",
+            "0003_ledger",
+            "0004_watch_and_audit"
+        ]
     }
 }
 
@@ -44,7 +49,15 @@ impl MigrationTrait for SqlFile {
 pub async fn prepare(store: &Store) -> Result<()> {
     let tx = store.begin().await?;
     tx.take_turn("migrate").await?;
-    Migrator::up(tx.orm(), None).await.context("cannot migrate the ledger database")?;
+    let migrated = Migrator::up(tx.orm(), None).await.map_err(|error| match error {
+        DbErr::Exec(RuntimeErr::SqlxError(error)) | DbErr::Query(RuntimeErr::SqlxError(error)) => {
+            plainly(&error)
+        }
+        other => other.into(),
+    });
+    migrated.context(
+        "cannot migrate the ledger database, which the role in GLASSGATE_DATABASE_URL must own",
+    )?;
 
     let key_id = store.keys.id();
     tx.run(

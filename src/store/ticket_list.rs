@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use super::Store;
 use super::tickets::{Column, Entity, Stored};
-use crate::domain::{State, Time};
+use crate::domain::{State, Ticket, Time};
 
 #[derive(Default)]
 pub struct Filter {
@@ -40,6 +40,29 @@ pub async fn by_ids(store: &Store, ids: Vec<Uuid>) -> Result<Vec<Stored>> {
     let any = Expr::cust_with_values("id = ANY($1)", [ids]);
     let rows = Entity::find().filter(any).all(&store.orm()).await?;
     Ok(rows.into_iter().filter_map(|row| row.stored(store).ok()).collect())
+}
+
+/// The tickets that have or may have an account on the database.
+pub async fn live_on(store: &Store, database_id: Uuid) -> Result<Vec<Stored>> {
+    let is_live = Expr::cust("state IN ('enabling', 'active', 'ending')");
+    let query = Entity::find()
+        .filter(Column::DatabaseId.eq(database_id))
+        .filter(is_live)
+        .order_by_asc(Column::Id);
+    query.all(&store.orm()).await?.into_iter().map(|row| row.stored(store)).collect()
+}
+
+/// Where tickets take turns: the one that has the database, or else the one approved first.
+pub async fn ahead_of(store: &Store, ticket: &Ticket) -> Result<Option<Stored>> {
+    if !ticket.terms.target.has_one_account()
+        || !matches!(ticket.state, State::Pending | State::Approved)
+    {
+        return Ok(None);
+    }
+    let sql = "SELECT id FROM tickets WHERE database_id = $1 AND state IN ('approved', 'enabling', 'active', 'ending')
+               ORDER BY state = 'approved', decided_at, id LIMIT 1";
+    let first: Vec<Uuid> = store.column(sql, [ticket.terms.database.id.into()]).await?;
+    Ok(by_ids(store, first).await?.pop().filter(|first| first.ticket.id != ticket.id))
 }
 
 /// The next moment at which some ticket's clock runs out.

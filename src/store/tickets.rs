@@ -39,6 +39,7 @@ pub struct Model {
     retry_at: Option<DateTimeUtc>,
     attempts: i32,
     last_error: Option<String>,
+    waiting_for: Option<String>,
 }
 
 #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)]
@@ -55,25 +56,43 @@ pub struct Stored {
     /// Failed tries at opening or closing since the last transition, and the latest cause.
     pub attempts: i32,
     pub last_error: Option<String>,
-    sealed_account: Option<Vec<u8>>,
+    /// Why it is taking time although nothing is wrong.
+    pub waiting_for: Option<String>,
+    pub(super) sealed_account: Option<Vec<u8>>,
+}
+
+pub(super) fn account_place(ticket_id: Uuid) -> (&'static str, Uuid) {
+    ("account", ticket_id)
 }
 
 impl Stored {
     pub fn new(ticket: Ticket) -> Self {
-        Self { ticket, intact: true, attempts: 0, last_error: None, sealed_account: None }
+        Self {
+            ticket,
+            intact: true,
+            attempts: 0,
+            last_error: None,
+            waiting_for: None,
+            sealed_account: None,
+        }
     }
 
     pub fn is_open_at(&self, now: DateTimeUtc) -> bool {
         self.intact && self.ticket.is_open_at(now)
     }
 
+    /// Differs whenever the ticket or its target's notes have moved on.
+    pub fn progress(&self) -> (&Ticket, &Option<Vec<u8>>) {
+        (&self.ticket, &self.sealed_account)
+    }
+
     pub fn account(&self, store: &Store) -> Result<Account> {
         let sealed = self.sealed_account.as_ref().context("the ticket has no account")?;
-        store.keys.unseal(&("account", self.ticket.id), sealed)
+        store.keys.unseal(&account_place(self.ticket.id), sealed)
     }
 
     pub fn set_account(&mut self, store: &Store, account: &Account) -> Result<()> {
-        self.sealed_account = Some(store.keys.seal(&("account", self.ticket.id), account)?);
+        self.sealed_account = Some(store.keys.seal(&account_place(self.ticket.id), account)?);
         Ok(())
     }
 
@@ -107,6 +126,7 @@ impl Stored {
             retry_at: None,
             attempts: 0,
             last_error: None,
+            waiting_for: None,
         };
         Ok(row.into_active_model().reset_all())
     }
@@ -137,6 +157,7 @@ impl Model {
             ticket,
             attempts: self.attempts,
             last_error: self.last_error,
+            waiting_for: self.waiting_for,
             sealed_account: self.sealed_account,
         })
     }
@@ -195,8 +216,21 @@ pub async fn postpone(
     cause: &str,
     retry_at: DateTimeUtc,
 ) -> Result<()> {
-    let sql = "UPDATE tickets SET attempts = attempts + 1, last_error = $3, retry_at = $4
+    let sql = "UPDATE tickets SET attempts = attempts + 1, last_error = $3, waiting_for = NULL, retry_at = $4
                WHERE id = $1 AND state = $2";
     let values = [ticket.id.into(), ticket.state.to_string().into(), cause.into(), retry_at.into()];
+    store.run(sql, values).await.map(drop)
+}
+
+/// Notes that the ticket is waiting for something that takes its time.
+pub async fn wait(
+    store: &Store,
+    ticket: &Ticket,
+    reason: &str,
+    retry_at: DateTimeUtc,
+) -> Result<()> {
+    let sql = "UPDATE tickets SET last_error = NULL, waiting_for = $3, retry_at = $4 WHERE id = $1 AND state = $2";
+    let values =
+        [ticket.id.into(), ticket.state.to_string().into(), reason.into(), retry_at.into()];
     store.run(sql, values).await.map(drop)
 }

@@ -76,3 +76,8 @@ pub async fn by_id(store: &Store, id: Uuid) -> Result<Option<User>> {
 pub async fn exists(store: &Store, email: &Email) -> Result<bool> {
     store.value("SELECT EXISTS (SELECT FROM users WHERE email = $1)", [email.as_str().into()]).await
 }
+
+pub async fn admins(store: &Store) -> Result<Vec<Staff>> {
+    let rows = Entity::find().filter(Column::Role.eq("admin")).all(&store.orm()).await?;
+    Ok(rows.into_iter().filter_map(|row| Some(row.verified(store)?.staff)).collect())
+}

@@ -1,12 +1,21 @@
 //! The kinds of database on which an account can be opened. Each kind is one folder.
 
+mod account;
+pub mod oracle;
 pub mod postgres;
 
-use async_trait::async_trait;
-use serde::{Deserialize, Serialize};
+use std::time::Duration;
 
-use crate::domain::{AccessType, Caveat, CaveatKind, TargetKind, Ticket, Time};
+use async_trait::async_trait;
+use base64::Engine;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+pub use self::account::Account;
+use self::oracle::{Location, Oci, Oracle};
+use crate::domain::{AccessType, Caveat, CaveatKind, Recording, Stray, TargetKind, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
+use crate::store::journal::Journal;
 use crate::wire::Address;
 
 /// Every method may be called again after a crash, by any server, with the same effect.
@@ -16,10 +25,37 @@ pub trait Target: Send + Sync {
     async fn check(&self) -> Result<Check, TargetError>;
 
     /// Opens the ticket's account, and returns the moment from which its duration runs.
-    async fn open(&self, grant: &ApprovedGrant, account: &Account) -> Result<Time, TargetError>;
+    async fn open(
+        &self,
+        grant: &ApprovedGrant,
+        journal: &mut Journal<'_>,
+    ) -> Result<Time, TargetError>;
 
-    /// Succeeds only when nobody can log in and no session is left, or there never was an account.
-    async fn close(&self, ticket: &Ticket) -> Result<(), TargetError>;
+    /// Compares the access that exists with the tickets that may have some. It changes nothing.
+    async fn observe(&self, live: &[Live]) -> Result<Observation, TargetError>;
+
+    /// Ends access that `observe` found. Succeeds only when that is confirmed.
+    async fn evict(&self, stray: &Stray) -> Result<(), TargetError>;
+
+    /// Succeeds only when the ticket's account is closed and cannot yet open, or never existed.
+    async fn close(
+        &self,
+        ticket: &Ticket,
+        journal: Option<&mut Journal<'_>>,
+    ) -> Result<(), TargetError>;
+}
+
+/// A ticket that is enabling, active or ending.
+pub struct Live {
+    pub ticket: Ticket,
+    pub account: Account,
+}
+
+#[derive(Default)]
+pub struct Observation {
+    pub strays: Vec<Stray>,
+    /// Active tickets whose account someone else has closed.
+    pub closed: Vec<Uuid>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -27,8 +63,30 @@ pub enum TargetError {
     /// Trying again will not help.
     #[error("{0}")]
     Refused(String),
+    /// Nothing is wrong, and the target needs more time.
+    #[error("{0}")]
+    Pending(String),
+    /// The watch must first close access that no ticket explains.
+    #[error("The account was found open without a ticket, and is being closed first.")]
+    Occupied,
+    #[error("{cause}")]
+    Throttled { wait: Duration, cause: String },
     #[error("{0:#}")]
     Failed(anyhow::Error),
+}
+
+impl TargetError {
+    /// A target may quote a request in its complaint about it.
+    fn without(self, password: &str) -> Self {
+        let encoded = base64::engine::general_purpose::STANDARD.encode(password);
+        let hide = |text: String| text.replace(password, "[hidden]").replace(&encoded, "[hidden]");
+        match self {
+            Self::Refused(cause) => Self::Refused(hide(cause)),
+            Self::Throttled { wait, cause } => Self::Throttled { wait, cause: hide(cause) },
+            Self::Failed(cause) => Self::Failed(anyhow::anyhow!(hide(format!("{cause:#}")))),
+            Self::Pending(_) | Self::Occupied => self,
+        }
+    }
 }
 
 impl From<anyhow::Error> for TargetError {
@@ -42,41 +100,40 @@ impl From<anyhow::Error> for TargetError {
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Connection {
     Postgres(Address),
+    Oracle(Location),
 }
 
 impl Connection {
     pub fn kind(&self) -> TargetKind {
         match self {
             Self::Postgres(_) => TargetKind::Postgres,
+            Self::Oracle(_) => TargetKind::Oracle,
         }
     }
 
+    /// What hangs or throttles as a whole.
     pub fn server(&self) -> String {
         match self {
             Self::Postgres(address) => address.server(),
+            Self::Oracle(location) => {
+                location.endpoint.clone().unwrap_or_else(|| location.database.region.clone())
+            }
         }
     }
 
-    pub fn target(&self) -> Box<dyn Target> {
+    pub fn target(&self, oci: &Oci) -> Box<dyn Target> {
         match self {
             Self::Postgres(address) => Box::new(postgres::Postgres(address.clone())),
+            Self::Oracle(location) => {
+                Box::new(Oracle { oci: oci.clone(), location: location.clone() })
+            }
         }
     }
-}
 
-/// A ticket's passwords. They are stored sealed, and erased when the account is closed.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Account {
-    /// What the operator is shown.
-    pub password: String,
-    /// What the gateway gives the database. No person sees it.
-    pub target_password: String,
-}
-
-impl Account {
-    pub fn generate() -> Self {
-        let password = || hex::encode(rand::random::<[u8; 16]>());
-        Self { password: password(), target_password: password() }
+    /// For what only Oracle has: Vault secrets and Data Safe.
+    pub fn oracle(&self, oci: &Oci) -> Option<Oracle> {
+        let Self::Oracle(location) = self else { return None };
+        Some(Oracle { oci: oci.clone(), location: location.clone() })
     }
 }
 
@@ -88,9 +145,12 @@ pub struct Check {
     pub facts: Vec<String>,
     /// What keeps tickets from working, each with its cure.
     pub problems: Vec<String>,
+    /// What would work better, each with its cure.
+    pub notes: Vec<String>,
     /// Why `admin` cannot be granted here.
     pub admin_refusal: Option<String>,
     pub caveats: Vec<Caveat>,
+    pub recording: Recording,
 }
 
 impl Check {

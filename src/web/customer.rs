@@ -9,12 +9,13 @@ use super::guards::source;
 use super::page::{Mistakes, STATEMENTS_PER_PAGE, html, parse_form, statement_cursor};
 use super::timeline::{Moment, moments};
 use crate::clock;
-use crate::domain::{Email, State, Ticket, Time};
+use crate::domain::{Email, Recording, State, Ticket, Time};
 use crate::ledger::statements::Page;
 use crate::site::Site;
+use crate::store::audit_imports::AuditImport;
 use crate::store::tickets::Stored;
 use crate::workflow::consent::{self, CodeSending, Visit};
-use crate::workflow::{App, Error, Result};
+use crate::workflow::{App, Error, Result, tickets};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -39,6 +40,8 @@ struct TicketPage<'a> {
     mistakes: &'a Mistakes,
     timeline: Vec<Moment>,
     statements: Page,
+    audit: Option<AuditImport>,
+    is_behind_another: bool,
     is_latest_page: bool,
 }
 
@@ -89,6 +92,8 @@ async fn render(
         timeline: moments(visit.timeline(app).await?),
         statements: visit.statements(app, cursor, STATEMENTS_PER_PAGE).await?,
         is_latest_page: cursor.is_none(),
+        audit: tickets::audit(app, &visit.stored).await?,
+        is_behind_another: tickets::ahead_of(app, &visit.stored).await?.is_some(),
     };
     html(mistakes.status, &page)
 }

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use actix_web::dev::Payload;
 use actix_web::http::{Method, header};
 use actix_web::web::Data;
-use actix_web::{FromRequest, HttpRequest};
+use actix_web::{FromRequest, HttpMessage, HttpRequest};
 use anyhow::Context;
 use futures_util::future::LocalBoxFuture;
 use ipnet::IpNet;
@@ -104,6 +104,9 @@ pub struct Submitted {
     pub body: bytes::Bytes,
 }
 
+/// A form whose sender turned out not to be signed in.
+pub struct Unsent(pub bytes::Bytes);
+
 impl FromRequest for Submitted {
     type Error = actix_web::Error;
     type Future = LocalBoxFuture<'static, actix_web::Result<Self>>;
@@ -116,9 +119,11 @@ impl FromRequest for Submitted {
         }
         let (request, body) = (request.clone(), bytes::Bytes::from_request(request, payload));
         Box::pin(async move {
-            let by = SignedIn::identify(&request).await?;
             require_same_origin(&request)?;
             let body = body.await?;
+            let keep_the_form =
+                |_: &Error| drop(request.extensions_mut().insert(Unsent(body.clone())));
+            let by = SignedIn::identify(&request).await.inspect_err(keep_the_form)?;
             let token = hex::decode(parse_form::<Token>(&body)?.csrf).unwrap_or_default();
             if !app_of(&request)?.store.keys.vouches_for(&("csrf", &by.session), &token) {
                 return Err(Error::Forbidden(

@@ -13,7 +13,7 @@ use strum::VariantArray;
 use crate::clock;
 use crate::domain::State;
 use crate::gateway::Gateway;
-use crate::store::{outbox, ticket_list};
+use crate::store::{outbox, ticket_list, watches};
 use crate::workflow::{App, Result};
 
 pub async fn alive() -> &'static str {
@@ -56,6 +56,12 @@ pub async fn metrics(app: Data<App>, gateway: Data<Gateway>) -> Result<HttpRespo
         "gateway_sessions",
         "Connections to this server's gateway",
         ConstGauge::new(gateway.connections() as i64),
+    );
+    let failing = watches::failing(&app.store).await?;
+    registry.register(
+        "unwatched_databases",
+        "Databases that the watch could not read the last time",
+        ConstGauge::new(failing),
     );
     let mut text = String::new();
     encode(&mut text, &registry).map_err(anyhow::Error::from)?;

@@ -2,14 +2,15 @@
 
 use actix_web::body::{BoxBody, MessageBody};
 use actix_web::dev::{ServiceRequest, ServiceResponse};
+use actix_web::http::StatusCode;
 use actix_web::http::header::{self, HeaderName, HeaderValue};
-use actix_web::http::{Method, StatusCode};
 use actix_web::middleware::Next;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse, ResponseError};
 use askama::Template;
 use tracing::Instrument;
 
+use super::staff::sign_in;
 use super::{BODY_LIMIT, api, page};
 use crate::domain::FieldError;
 use crate::site::Site;
@@ -120,13 +121,7 @@ fn explain(
         return api::problem(status, detail, fields, request_id);
     }
     if status == StatusCode::UNAUTHORIZED {
-        let comes_back = request.method() == Method::GET && path.starts_with("/tickets/");
-        let query = if comes_back {
-            serde_urlencoded::to_string([("next", path)]).unwrap_or_default()
-        } else {
-            String::new()
-        };
-        return page::redirect(site, format!("/login?{query}").trim_end_matches('?'));
+        return sign_in::detour(site, request, path);
     }
     let is_link = path.starts_with("/t/");
     let title = match status {

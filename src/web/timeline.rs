@@ -1,6 +1,6 @@
 //! A ticket's ledger entries in words. Staff and customer are shown the same.
 
-use crate::domain::{Time, minute};
+use crate::domain::{EndReason, Time, minute};
 use crate::ledger::statements::{BindValue, Statement};
 use crate::ledger::{Fact, Leaf};
 
@@ -54,8 +54,23 @@ fn describe(leaf: &Leaf) -> Option<String> {
         }
         Fact::GaveUp { cause } => format!("Opening was given up: {cause}"),
         Fact::Revoked => format!("{actor} revoked the access"),
-        Fact::GivenBack => format!("{actor} gave the access back"),
+        Fact::GivenBack => format!("{actor} ended the access"),
         Fact::Expired { .. } => "The approved time ran out".into(),
+        Fact::Interrupted { end_reason: EndReason::ClosedElsewhere } => {
+            "The account was found disabled outside Glassgate".into()
+        }
+        Fact::Interrupted { .. } => {
+            "The account was found in use in a way that was not approved".into()
+        }
+        Fact::AuditComplete { .. } => {
+            "The statements from Oracle's audit trail are complete".into()
+        }
+        Fact::Closed { was_open_since: Some(since), .. } => {
+            format!(
+                "The account is confirmed closed. Oracle had enabled it at {}, and Glassgate gave nobody its password",
+                minute(since)
+            )
+        }
         Fact::Distrusted => "The ticket was found changed outside Glassgate, and stopped".into(),
         Fact::Closed { delay: None, .. } => "The account is confirmed closed".into(),
         Fact::Closed { delay: Some(cause), .. } => {

@@ -38,7 +38,7 @@ fn decoded(part: &str, encoded: &str) -> Result<String, String> {
 impl Address {
     pub fn parse(typed: &str) -> Result<Self, String> {
         const FORM: &str = "postgres://USER:PASSWORD@HOST:PORT/DATABASE";
-        let url = Url::parse(typed.trim().trim_start_matches('\u{feff}')).map_err(|cause| {
+        let url = Url::parse(typed.trim()).map_err(|cause| {
             format!("is not a URL ({cause}): write {FORM}, and percent-encode any @ : / ? # in the password")
         })?;
         if !matches!(url.scheme(), "postgres" | "postgresql") || url.fragment().is_some() {

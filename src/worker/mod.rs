@@ -13,22 +13,32 @@ use crate::notify::smtp::Mailer;
 use crate::store::leases::{self, Queue};
 use crate::store::outbox::{self, Outcome};
 use crate::store::signals;
-use crate::workflow::{App, lifecycle, staff};
+use crate::workflow::{App, Pace, audit, lifecycle, staff, watch};
 
 /// Runs until `stop`, and then lets the work in hand finish.
 pub async fn run(app: Arc<App>, mailer: Mailer, stop: CancellationToken) {
     let mailer = Arc::new(mailer);
     let tickets = queue::work(&app, Queue::Tickets, &stop, |id| {
         let app = app.clone();
-        async move { Ok(lifecycle::advance(&app, id).await?) }
+        async move { Ok(lifecycle::advance(&app, id).await.map(|()| Pace::Steady)?) }
     });
     let mail = queue::work(&app, Queue::Outbox, &stop, |id| {
         let (app, mailer) = (app.clone(), mailer.clone());
-        async move { deliver(&app, &mailer, id).await }
+        async move { deliver(&app, &mailer, id).await.map(|()| Pace::Steady) }
+    });
+    let watches = queue::work(&app, Queue::Watches(app.watch_interval), &stop, |id| {
+        let app = app.clone();
+        async move { Ok(watch::look(&app, id).await?) }
+    });
+    let audits = queue::work(&app, Queue::AuditImports, &stop, |id| {
+        let app = app.clone();
+        async move { Ok(audit::import(&app, id).await?) }
     });
     tokio::join!(
         tickets,
         mail,
+        watches,
+        audits,
         stop.run_until_cancelled(relay_signals(&app)),
         stop.run_until_cancelled(tidy(&app))
     );

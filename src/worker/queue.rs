@@ -13,7 +13,7 @@ use uuid::Uuid;
 use crate::clock;
 use crate::store::leases::{Due, Queue};
 use crate::store::ticket_list;
-use crate::workflow::App;
+use crate::workflow::{App, Pace};
 
 const JOBS_PER_LANE: usize = 4;
 const JOBS_IN_ALL: usize = 256;
@@ -22,12 +22,16 @@ const POLL: Duration = Duration::from_millis(500);
 const RENEWAL: Duration = Duration::from_secs(1);
 const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 const JOB_TIMEOUT: Duration = Duration::from_secs(300);
+const FIRST_REST: Duration = Duration::from_secs(1);
+const LONGEST_REST: Duration = Duration::from_secs(60);
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
 
 struct Jobs<'a> {
     app: &'a Arc<App>,
     queue: Queue,
-    tasks: JoinSet<()>,
+    tasks: JoinSet<Pace>,
+    /// For each lane that was asked to slow down: until when it rests, and how long that rest is.
+    rests: HashMap<String, (Instant, Duration)>,
     running: HashMap<task::Id, Due>,
     renewed: Instant,
 }
@@ -38,13 +42,14 @@ pub async fn work<F>(
     stop: &CancellationToken,
     job: impl Fn(Uuid) -> F,
 ) where
-    F: Future<Output = Result<()>> + Send + 'static,
+    F: Future<Output = Result<Pace>> + Send + 'static,
 {
     let mut changes = app.changes();
     let mut jobs = Jobs {
         app,
         queue,
         tasks: JoinSet::new(),
+        rests: HashMap::new(),
         running: HashMap::new(),
         renewed: Instant::now(),
     };
@@ -67,14 +72,28 @@ pub async fn work<F>(
 }
 
 impl Jobs<'_> {
-    fn forget(&mut self, finished: Result<(task::Id, ()), task::JoinError>) {
-        self.running.remove(&finished.map_or_else(|error| error.id(), |(id, ())| id));
+    fn forget(&mut self, finished: Result<(task::Id, Pace), task::JoinError>) {
+        let (id, pace) = finished.unwrap_or_else(|error| (error.id(), Pace::Steady));
+        let Some(Due { lane, .. }) = self.running.remove(&id) else { return };
+        let last = self.rests.get(&lane).copied();
+        // Jobs that began before the rest say nothing new.
+        if last.is_some_and(|(until, _)| until > Instant::now()) {
+            return;
+        }
+        match pace {
+            Pace::Steady => drop(self.rests.remove(&lane)),
+            Pace::Slower(asked) => {
+                let rest =
+                    last.map_or(FIRST_REST, |(_, rest)| 2 * rest).max(asked).min(LONGEST_REST);
+                self.rests.insert(lane, (Instant::now() + rest, rest));
+            }
+        }
     }
 
     /// Starts what is due, and returns how long to wait if nothing else happens.
     async fn round<F>(&mut self, job: &impl Fn(Uuid) -> F) -> Result<Duration>
     where
-        F: Future<Output = Result<()>> + Send + 'static,
+        F: Future<Output = Result<Pace>> + Send + 'static,
     {
         while let Some(finished) = self.tasks.try_join_next_with_id() {
             self.forget(finished);
@@ -99,7 +118,7 @@ impl Jobs<'_> {
         }
         let next = match self.queue {
             Queue::Tickets => ticket_list::next_due(store, now).await?,
-            Queue::Outbox => None,
+            _ => None,
         };
         Ok(next.map_or(POLL, |next| (next - clock::now()).to_std().unwrap_or_default().min(POLL)))
     }
@@ -108,6 +127,11 @@ impl Jobs<'_> {
         let mut load = HashMap::<String, usize>::new();
         for due in self.running.values() {
             *load.entry(due.lane.clone()).or_default() += 1;
+        }
+        for (lane, (until, _)) in &self.rests {
+            // After its rest, a lane tries with one job.
+            *load.entry(lane.clone()).or_default() +=
+                if *until > Instant::now() { JOBS_PER_LANE } else { JOBS_PER_LANE - 1 };
         }
         let full = load
             .iter()
@@ -137,14 +161,20 @@ impl Jobs<'_> {
 }
 
 /// A job that fails keeps its lease, which spaces out the tries.
-async fn supervise(app: Arc<App>, queue: Queue, id: Uuid, job: impl Future<Output = Result<()>>) {
+async fn supervise(
+    app: Arc<App>,
+    queue: Queue,
+    id: Uuid,
+    job: impl Future<Output = Result<Pace>>,
+) -> Pace {
     let work = async {
-        job.await?;
-        queue.release(&app.store, id).await
+        let pace = job.await?;
+        queue.release(&app.store, id).await.map(|()| pace)
     };
-    if let Err(error) =
-        timeout(JOB_TIMEOUT, work).await.unwrap_or_else(|elapsed| Err(elapsed.into()))
-    {
-        tracing::error!(%id, "background work failed, and will be tried again: {error:#}");
-    }
+    timeout(JOB_TIMEOUT, work).await.unwrap_or_else(|elapsed| Err(elapsed.into())).unwrap_or_else(
+        |error| {
+            tracing::error!(%id, "background work failed, and will be tried again: {error:#}");
+            Pace::Steady
+        },
+    )
 }

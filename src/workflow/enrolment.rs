@@ -10,7 +10,8 @@ use crate::domain::{Email, Fields, Origin, Slug, line};
 use crate::ledger::{self, Fact, Leaf};
 use crate::store::customers::{self, Customer};
 use crate::store::databases::{self, Database, Listed};
-use crate::store::{Store, users};
+use crate::store::{Store, users, watches};
+use crate::target::oracle::Oci;
 use crate::target::{Check, Connection};
 
 pub(super) const NAME_LIMIT: usize = 200;
@@ -96,13 +97,14 @@ pub async fn list_databases(store: &Store) -> Result<Vec<Listed>> {
     Ok(databases::list(store).await?)
 }
 
-async fn run_check(connection: &Connection) -> Result<Check> {
-    connection.target().check().await.map_err(|error| Error::Conflict(error.to_string()))
+async fn run_check(oci: &Oci, connection: &Connection) -> Result<Check> {
+    connection.target(oci).check().await.map_err(|error| Error::Conflict(error.to_string()))
 }
 
 /// Enrols nothing if the check that it returns has problems.
 pub async fn add_database(
     store: &Store,
+    oci: &Oci,
     origin: &Origin,
     customer: &str,
     name: &str,
@@ -110,7 +112,7 @@ pub async fn add_database(
 ) -> Result<Check> {
     let (customer, name) = names(customer, name)?;
     let customer = find_customer(store, &customer).await?;
-    let check = run_check(&connection).await?;
+    let check = run_check(oci, &connection).await?;
     if !check.problems.is_empty() {
         return Ok(check);
     }
@@ -121,6 +123,12 @@ pub async fn add_database(
         return Err(Error::field(
             "database",
             format!("{} already has one named {}", customer.slug, name.as_str()),
+        ));
+    }
+    if databases::identity_of_ledger(&tx).await? == check.identity {
+        return Err(Error::field(
+            "database",
+            "it is Glassgate's own ledger, which holds every customer's record",
         ));
     }
     if let Some(other) = databases::by_identity(&tx, &check.identity).await? {
@@ -143,13 +151,14 @@ pub async fn add_database(
         last_check: check,
     };
     databases::insert(&tx, &database, now).await?;
+    watches::hurry(&tx, database.id, now).await?;
     ledger::append(&tx, customer.id, Leaf::new(fact, origin, now)).await?;
     tx.commit().await?;
     Ok(database.last_check)
 }
 
-async fn check_same_database(database: &Database) -> Result<Check> {
-    let mut check = run_check(&database.connection).await?;
+pub(super) async fn check_same_database(oci: &Oci, database: &Database) -> Result<Check> {
+    let mut check = run_check(oci, &database.connection).await?;
     if check.identity != database.identity {
         check
             .problems
@@ -158,10 +167,10 @@ async fn check_same_database(database: &Database) -> Result<Check> {
     Ok(check)
 }
 
-pub async fn check_database(store: &Store, customer: &str, name: &str) -> Result<Check> {
+pub async fn check_database(store: &Store, oci: &Oci, customer: &str, name: &str) -> Result<Check> {
     let (customer, name) = names(customer, name)?;
     let (_, database) = find(store, &customer, &name).await?;
-    let check = check_same_database(&database).await?;
+    let check = check_same_database(oci, &database).await?;
     if check.problems.is_empty() {
         databases::save_check(store, database.id, &check, clock::now()).await?;
     }
@@ -171,6 +180,7 @@ pub async fn check_database(store: &Store, customer: &str, name: &str) -> Result
 /// Takes a new password or host name for the same database. It can never lead to another one.
 pub async fn update_connection(
     store: &Store,
+    oci: &Oci,
     origin: &Origin,
     customer: &str,
     name: &str,
@@ -178,7 +188,7 @@ pub async fn update_connection(
 ) -> Result<Check> {
     let (customer, name) = names(customer, name)?;
     let database = Database { connection, ..find(store, &customer, &name).await?.1 };
-    let check = check_same_database(&database).await?;
+    let check = check_same_database(oci, &database).await?;
     if check.problems.is_empty() {
         let tx = store.begin().await?;
         databases::save_connection(&tx, &database).await?;

@@ -1,18 +1,28 @@
 //! Moves a ticket on as far as its clocks and its target allow. The worker calls it.
 
+use std::time::Duration;
+
 use uuid::Uuid;
 
 use super::transitions::{Change, apply};
-use super::{App, Error, Result};
+use super::{App, Error, Result, watch};
 use crate::clock;
 use crate::domain::{Event, Origin, State, Ticket};
 use crate::store::approvals::{self, ApprovedGrant};
+use crate::store::journal::Journal;
 use crate::store::tickets::{self, Stored};
-use crate::store::{databases, leases};
+use crate::store::{alarms, databases, leases, ticket_list, watches};
 use crate::target::{Account, TargetError};
 
 /// More than the longest way through the states.
 const MOST_STEPS: usize = 8;
+
+const TOO_LATE: &str = "the time to start ran out";
+/// How soon a target that needs time is asked again.
+const FIRST_LOOK: Duration = Duration::from_millis(200);
+const LATER_LOOKS: Duration = Duration::from_secs(1);
+/// A target that asks for a longer rest is tried again anyway, because closing cannot wait.
+const LONGEST_REST: Duration = Duration::from_secs(30);
 
 enum Next {
     LookAgain,
@@ -37,17 +47,17 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
     let too_late_to_start = ticket.start_by.is_none_or(|deadline| now >= deadline);
     let event = match ticket.state {
         state if state.is_final() => return Ok(Next::Wait),
-        State::Ending => match close(app, ticket).await {
+        State::Ending => match close(app, stored).await {
             Ok(()) => Event::Closed,
-            Err(error) => return postpone(app, stored, &error).await,
+            Err(error) => return postpone(app, stored, error).await,
         },
         _ if !stored.intact => Event::Distrust,
         State::Pending if now >= ticket.decide_by => Event::Lapse,
         State::Approved if too_late_to_start => Event::Lapse,
         State::Approved => return enable(app, ticket.id).await,
-        State::Enabling if too_late_to_start => Event::GiveUp {
-            cause: stored.last_error.clone().unwrap_or_else(|| "the time to start ran out".into()),
-        },
+        State::Enabling if too_late_to_start => {
+            Event::GiveUp { cause: stored.last_error.clone().unwrap_or_else(|| TOO_LATE.into()) }
+        }
         State::Enabling => match approvals::prove(&app.store, stored).await? {
             Some(grant) => return open(app, stored, &grant).await,
             None => return distrust_unless_moved_on(app, ticket).await,
@@ -66,9 +76,18 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
 async fn enable(app: &App, id: Uuid) -> Result<Next> {
     let mut change = Change::begin(app, id).await?;
     if approvals::prove(&change.tx, &change.stored).await?.is_none() {
-        let seen = change.ticket().clone();
-        drop(change);
+        let seen = change.abandon().ticket;
         return distrust_unless_moved_on(app, &seen).await;
+    }
+    watch::take_turn(&change.tx, change.ticket().terms.database.id).await?;
+    if let Some(ahead) = ticket_list::ahead_of(&change.tx, change.ticket()).await? {
+        let stored = change.abandon();
+        return wait(
+            app,
+            &stored,
+            &format!("It waits its turn: ticket {} has this database.", ahead.ticket.reference()),
+        )
+        .await;
     }
     change.stored.set_account(&app.store, &Account::generate())?;
     change.apply(Event::Enable, &Origin::SYSTEM).await?;
@@ -91,43 +110,53 @@ async fn open(app: &App, stored: &Stored, grant: &ApprovedGrant) -> Result<Next>
     let ticket = &stored.ticket;
     let opening = async {
         let database = databases::get(&app.store, ticket.terms.database.id).await?;
-        database.connection.target().open(grant, &stored.account(&app.store)?).await
+        let mut journal = Journal::of(&app.store, stored)?;
+        // The disable that an alarm is still sending could otherwise end this ticket's access.
+        let is_blocked =
+            ticket.terms.target.has_one_account() && !journal.account.oracle.has_sent_enable();
+        if is_blocked && !alarms::of_database(&app.store, database.id).await?.is_empty() {
+            return Err(TargetError::Pending(TargetError::Occupied.to_string()));
+        }
+        database.connection.target(&app.oci).open(grant, &mut journal).await
     };
     let event = match opening.await {
-        Ok(at) => Event::Opened { at },
+        Ok(at) if ticket.start_by.is_some_and(|deadline| at < deadline) => Event::Opened { at },
+        Ok(_) => Event::GiveUp { cause: TOO_LATE.into() },
         Err(TargetError::Refused(cause)) => Event::GiveUp { cause },
-        Err(error) => return postpone(app, stored, &error).await,
+        Err(error) => return postpone(app, stored, error).await,
     };
-    let outcome = apply(app, ticket.id, event, &Origin::SYSTEM).await;
-    // If this server stalled, another may have ended the ticket before the account came to exist.
-    if matches!(outcome, Err(Error::Conflict(_)))
-        && tickets::get(&app.store, ticket.id)
-            .await?
-            .is_some_and(|latest| latest.ticket.state != State::Active)
-    {
-        close(app, ticket).await.map_err(anyhow::Error::from)?;
+    apply(app, ticket.id, event, &Origin::SYSTEM).await?;
+    Ok(Next::LookAgain)
+}
+
+async fn close(app: &App, stored: &Stored) -> Result<(), TargetError> {
+    let database = databases::get(&app.store, stored.ticket.terms.database.id).await?;
+    let mut journal = Journal::of(&app.store, stored).ok();
+    database.connection.target(&app.oci).close(&stored.ticket, journal.as_mut()).await
+}
+
+async fn postpone(app: &App, stored: &Stored, error: TargetError) -> Result<Next> {
+    let (ticket, now) = (&stored.ticket, clock::now());
+    let mut retry_at = leases::retry_at(now, stored.attempts);
+    match &error {
+        TargetError::Pending(reason) => return wait(app, stored, reason).await,
+        TargetError::Occupied => {
+            watches::hurry(&app.store, ticket.terms.database.id, now).await?;
+            return wait(app, stored, &error.to_string()).await;
+        }
+        TargetError::Throttled { wait, .. } => {
+            retry_at = retry_at.max(now + LONGEST_REST.min(*wait))
+        }
+        TargetError::Refused(_) | TargetError::Failed(_) => {}
     }
-    outcome.map(|_| Next::LookAgain)
-}
-
-async fn close(app: &App, ticket: &Ticket) -> Result<(), TargetError> {
-    databases::get(&app.store, ticket.terms.database.id)
-        .await?
-        .connection
-        .target()
-        .close(ticket)
-        .await
-}
-
-async fn postpone(app: &App, stored: &Stored, error: &TargetError) -> Result<Next> {
-    let ticket = &stored.ticket;
     tracing::warn!(ticket = %ticket.id, state = %ticket.state, tries = stored.attempts + 1, "will try again: {error}");
-    tickets::postpone(
-        &app.store,
-        ticket,
-        &error.to_string(),
-        leases::retry_at(clock::now(), stored.attempts),
-    )
-    .await?;
+    tickets::postpone(&app.store, ticket, &error.to_string(), retry_at).await?;
+    Ok(Next::Wait)
+}
+
+async fn wait(app: &App, stored: &Stored, reason: &str) -> Result<Next> {
+    let pause =
+        if stored.waiting_for.as_deref() == Some(reason) { LATER_LOOKS } else { FIRST_LOOK };
+    tickets::wait(&app.store, &stored.ticket, reason, clock::now() + pause).await?;
     Ok(Next::Wait)
 }

@@ -1,6 +1,8 @@
 //! One function per use case. Each owns its transaction and decides who may.
 
+pub mod audit;
 pub mod consent;
+pub mod credentials;
 pub mod enrolment;
 mod error;
 pub mod lifecycle;
@@ -9,20 +11,31 @@ pub mod sessions;
 pub mod staff;
 pub mod tickets;
 mod transitions;
+pub mod watch;
 
-use tokio::sync::watch;
+use std::time::{Duration, Instant};
+
+use chrono::TimeDelta;
+use tokio::sync::watch::{Receiver, Sender};
 
 pub use error::{Error, Result};
 
+use crate::clock;
+use crate::domain::Time;
 use crate::site::Site;
 use crate::store::{Store, Tx};
+use crate::target::TargetError;
+use crate::target::oracle::Oci;
 
 /// What the use cases of a running server share.
 pub struct App {
     pub store: Store,
     pub site: Site,
     pub gateway: GatewayAddress,
-    changes: watch::Sender<()>,
+    pub oci: Oci,
+    pub watch_interval: TimeDelta,
+    started: (Instant, Time),
+    changes: Sender<()>,
 }
 
 /// Where operators reach the gateway.
@@ -33,13 +46,43 @@ pub struct GatewayAddress {
     pub has_tls: bool,
 }
 
+/// Whether background work that can wait may go on at the same target.
+pub enum Pace {
+    Steady,
+    /// The target asks for fewer requests, and for none in this time.
+    Slower(Duration),
+}
+
+impl Pace {
+    fn after(error: &TargetError) -> Self {
+        match error {
+            TargetError::Throttled { wait, .. } => Self::Slower(*wait),
+            _ => Self::Steady,
+        }
+    }
+}
+
 impl App {
-    pub fn new(store: Store, site: Site, gateway: GatewayAddress) -> Self {
-        Self { store, site, gateway, changes: watch::Sender::new(()) }
+    pub fn new(
+        store: Store,
+        site: Site,
+        gateway: GatewayAddress,
+        oci: Oci,
+        watch_interval: TimeDelta,
+    ) -> Self {
+        let started = (Instant::now(), clock::now());
+        Self { store, site, gateway, oci, watch_interval, started, changes: Sender::new(()) }
+    }
+
+    /// Holds only during the first interval, so that a clock that jumps back cannot make it last.
+    fn was_due_before_start(&self, due_at: Time) -> bool {
+        let (instant, time) = self.started;
+        due_at < time
+            && self.watch_interval.to_std().is_ok_and(|interval| instant.elapsed() < interval)
     }
 
     /// Wakes whenever a ticket may have changed or mail may be waiting.
-    pub fn changes(&self) -> watch::Receiver<()> {
+    pub fn changes(&self) -> Receiver<()> {
         self.changes.subscribe()
     }
 

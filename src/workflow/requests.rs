@@ -11,16 +11,17 @@ use super::transitions::Change;
 use super::{App, Error, Result, enrolment};
 use crate::clock;
 use crate::domain::{
-    Access, AccessType, CASE_ID_LIMIT, Fields, Hours, Named, REASON_LIMIT, Slug, Staff, State,
-    Terms, Ticket, line, minute, paragraph,
+    Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Fields, Hours, Named, REASON_LIMIT,
+    Slug, Staff, State, Terms, Ticket, line, minute, paragraph,
 };
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify::{Notice, Post};
 use crate::store::databases::{self, Database};
 use crate::store::strikes::Limit;
 use crate::store::tickets::{self, Stored};
-use crate::store::{customers, outbox};
-use crate::target::Check;
+use crate::store::{customers, journal, outbox};
+use crate::target::oracle::vault;
+use crate::target::{Check, TargetError};
 
 /// A slow database must not hold up the request.
 const FRESH_CHECK_TIMEOUT: Duration = Duration::from_secs(3);
@@ -65,14 +66,22 @@ pub async fn file(
         .map(|key| line(key, 255))
         .transpose()
         .map_err(Error::in_field("Idempotency-Key"))?;
-    let terms = terms_of(app, staff, request).await?;
+    let is_replay = match &idempotency_key {
+        Some(key) => tickets::by_idempotency_key(&app.store, staff.id, key).await?.is_some(),
+        None => false,
+    };
+    let terms = terms_of(app, staff, request, is_replay).await?;
 
     let tx = app.store.begin().await?;
     if let Some(key) = &idempotency_key {
         tx.take_turn(&format!("request {} {key}", staff.id)).await?;
         if let Some(earlier) = tickets::by_idempotency_key(&tx, staff.id, key).await? {
             let same = earlier.ticket.terms
-                == Terms { caveats: earlier.ticket.terms.caveats.clone(), ..terms };
+                == Terms {
+                    caveats: earlier.ticket.terms.caveats.clone(),
+                    recording: earlier.ticket.terms.recording,
+                    ..terms
+                };
             return if same {
                 Ok(earlier)
             } else {
@@ -101,7 +110,8 @@ pub async fn file(
     Ok(stored)
 }
 
-async fn terms_of(app: &App, staff: &Staff, request: &Request) -> Result<Terms> {
+/// A replay is not held to the target again: its own ticket may have used up the secret's version.
+async fn terms_of(app: &App, staff: &Staff, request: &Request, is_replay: bool) -> Result<Terms> {
     let mut fields = Fields::default();
     let customer = fields.take("customer", Slug::parse(&request.customer));
     let database = fields.take("database", Slug::parse(&request.database));
@@ -122,17 +132,23 @@ async fn terms_of(app: &App, staff: &Staff, request: &Request) -> Result<Terms> 
     let hours = fields.take("duration_hours", optional(&request.duration_hours, Hours::parse));
     let case_id =
         fields.take("case_id", optional(&request.case_id, |typed| line(typed, CASE_ID_LIMIT)));
-    let no_version =
-        |_: &str| Err::<(), _>("applies only to an Oracle database with a Vault secret".into());
-    let version =
-        fields.take("secret_version_number", optional(&request.secret_version_number, no_version));
+    let parse_version = |typed: &str| {
+        typed
+            .trim()
+            .parse()
+            .ok()
+            .filter(|number: &i64| *number > 0)
+            .ok_or_else(|| "must be a whole number from 1".into())
+    };
+    let version = fields
+        .take("secret_version_number", optional(&request.secret_version_number, parse_version));
     let (
         Some((customer, database)),
         Some(reason),
         Some(access_type),
         Some(hours),
         Some(case_id),
-        Some(_),
+        Some(secret_version_number),
     ) = (enrolled, reason, access_type, hours, case_id, version)
     else {
         return Err(fields.into());
@@ -142,7 +158,15 @@ async fn terms_of(app: &App, staff: &Staff, request: &Request) -> Result<Terms> 
         access_type: access_type.unwrap_or_default(),
         duration_hours: hours.unwrap_or(Hours::ONE),
     };
-    let check = latest_check(app, &database).await?;
+    let check = if is_replay {
+        Check::default()
+    } else {
+        let (check, version) = tokio::join!(
+            latest_check(app, &database),
+            check_secret_version(app, &database, secret_version_number)
+        );
+        version.and(check)?
+    };
     if let (AccessType::Admin, Some(refusal)) = (access.access_type, &check.admin_refusal) {
         return Err(Error::field(
             "access_type",
@@ -159,19 +183,65 @@ async fn terms_of(app: &App, staff: &Staff, request: &Request) -> Result<Terms> 
         access,
         reason,
         case_id,
+        secret_version_number,
+        recording: check.recording,
         caveats: check.caveats_for(access.access_type),
     })
 }
 
+/// Spares the customer a request that could not open. The version is checked again on opening.
+async fn check_secret_version(app: &App, database: &Database, named: Option<i64>) -> Result<()> {
+    let refuse = |message: String| Err(Error::field("secret_version_number", message));
+    let oracle = database.connection.oracle(&app.oci);
+    let Some((oracle, secret)) =
+        oracle.as_ref().and_then(|oracle| Some((oracle, oracle.location.secret.as_ref()?)))
+    else {
+        return named.map_or(Ok(()), |_| {
+            refuse("applies only to an Oracle database with a Vault secret".into())
+        });
+    };
+    let version = match tokio::time::timeout(FRESH_CHECK_TIMEOUT, oracle.existing_version(named))
+        .await
+    {
+        Ok(Ok(version)) => version,
+        Ok(Err(TargetError::Refused(cause))) => return refuse(format!("cannot be used: {cause}")),
+        _ => named,
+    };
+    match version {
+        Some(version)
+            if journal::user_of_secret_version(&app.store, &secret.ocid.id, version)
+                .await?
+                .is_some() =>
+        {
+            refuse(format!("cannot be used: {}", vault::already_used(version)))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// The approver should hear of today's exceptions, not of those at enrolment.
 async fn latest_check(app: &App, database: &Database) -> Result<Check> {
-    match tokio::time::timeout(FRESH_CHECK_TIMEOUT, database.connection.target().check()).await {
-        Ok(Ok(check)) if check.identity == database.identity => {
+    let causes = match tokio::time::timeout(
+        FRESH_CHECK_TIMEOUT,
+        enrolment::check_same_database(&app.oci, database),
+    )
+    .await
+    {
+        Ok(Ok(check)) if check.problems.is_empty() => {
             databases::save_check(&app.store, database.id, &check, clock::now()).await?;
-            Ok(check)
+            return Ok(check);
         }
-        _ => Ok(database.last_check.clone()),
-    }
+        Ok(Ok(check)) => check.problems,
+        Ok(Err(error)) => vec![error.to_string()],
+        Err(_) => vec!["it did not answer in time".into()],
+    };
+    let mut earlier = database.last_check.clone();
+    earlier.caveats.push(Caveat {
+        kind: CaveatKind::Unchecked,
+        count: causes.len(),
+        objects: causes,
+    });
+    Ok(earlier)
 }
 
 /// Sends the request mail again. One that is still waiting is tried at once instead.

@@ -68,7 +68,12 @@ fn require_open(stored: Option<Stored>, now: Time) -> Result<Stored> {
 pub async fn admit(app: &App, ticket_id: Uuid) -> Result<Admission> {
     let stored = require_open(tickets::get(&app.store, ticket_id).await?, clock::now())?;
     let Connection::Postgres(address) =
-        databases::get(&app.store, stored.ticket.terms.database.id).await?.connection;
+        databases::get(&app.store, stored.ticket.terms.database.id).await?.connection
+    else {
+        return Err(Error::Forbidden(
+            "this ticket is for an Oracle database, which you connect to directly".into(),
+        ));
+    };
     Ok(Admission { account: stored.account(&app.store)?, ticket: stored.ticket, address })
 }
 

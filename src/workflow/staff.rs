@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 
 use anyhow::anyhow;
-use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use argon2::{Argon2, Params};
 use chrono::TimeDelta;
 use tokio::sync::Semaphore;
 use uuid::Uuid;
@@ -23,16 +23,18 @@ use crate::store::{Store, customers};
 pub const SESSION_LIFETIME: TimeDelta = TimeDelta::hours(12);
 const PASSWORD_LENGTHS: std::ops::RangeInclusive<usize> = 10..=1000;
 
-/// Each hash takes 19 MiB, so a flood of sign-ins must queue.
+/// Each hash takes much memory, so a flood of sign-ins must queue.
 static HASHING: Semaphore = Semaphore::const_new(2);
 
 async fn hashing<T: Send + 'static>(
     work: impl FnOnce(Argon2<'_>) -> T + Send + 'static,
 ) -> anyhow::Result<T> {
+    // OWASP's setting of 46 MiB. A smaller block would stay with the allocator after each sign-in.
+    let cost = Params::new(46 << 10, 1, 1, None).map_err(|cause| anyhow!("{cause}"))?;
     let turn = HASHING.acquire().await?;
     let work = move || {
         let _turn = turn;
-        work(Argon2::default())
+        work(Argon2::from(cost))
     };
     Ok(tokio::task::spawn_blocking(work).await?)
 }

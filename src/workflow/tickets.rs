@@ -5,18 +5,18 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::enrolment::NAME_LIMIT;
 use super::transitions::Change;
 use super::{App, Error, Result};
-use crate::clock;
-use crate::domain::{Event, Role, Slug, Staff, State};
+use crate::domain::{Event, Recording, Role, Staff, State, line};
 use crate::ledger::statements::{self, Listing, Page};
 use crate::ledger::{self, Leaf};
 use crate::notify::Notice;
+use crate::store::audit_imports::{self, AuditImport};
+use crate::store::customers;
 use crate::store::outbox::{self, Delivery};
 use crate::store::ticket_list::{self, Filter};
 use crate::store::tickets::{self, Stored};
-use crate::store::{customers, databases};
-use crate::target::{Connection, postgres};
 
 const TICKETS_PER_PAGE: usize = 50;
 
@@ -28,7 +28,7 @@ pub struct Search {
     /// Only tickets in this state.
     #[param(required = false)]
     pub state: String,
-    /// Only this customer's tickets, by slug.
+    /// Only this customer's tickets, by slug or name.
     #[param(required = false)]
     pub customer: String,
     /// `true` for only the caller's own tickets.
@@ -66,8 +66,8 @@ pub async fn list(app: &App, staff: &Staff, search: &Search) -> Result<Found> {
         _ => return Err(Error::field("mine", "must be true or false")),
     }
     if !search.customer.trim().is_empty() {
-        let slug = Slug::parse(&search.customer).map_err(Error::in_field("customer"))?;
-        match customers::by_slug(&app.store, &slug).await? {
+        let name = line(&search.customer, NAME_LIMIT).map_err(Error::in_field("customer"))?;
+        match customers::by_any_name(&app.store, &name).await? {
             Some(customer) => filter.customer_id = Some(customer.id),
             None => return Ok(Found::default()),
         }
@@ -86,6 +86,18 @@ pub async fn get(app: &App, _viewer: &Staff, id: Uuid) -> Result<Stored> {
 
 pub async fn timeline(app: &App, stored: &Stored) -> Result<Vec<Leaf>> {
     Ok(ledger::timeline(&app.store, &stored.ticket).await?)
+}
+
+/// The ticket that this one must wait for.
+pub async fn ahead_of(app: &App, stored: &Stored) -> Result<Option<Stored>> {
+    Ok(ticket_list::ahead_of(&app.store, &stored.ticket).await?)
+}
+
+pub async fn audit(app: &App, stored: &Stored) -> Result<Option<AuditImport>> {
+    match stored.ticket.terms.recording {
+        Recording::DataSafe => Ok(audit_imports::get(&app.store, stored.ticket.id).await?),
+        _ => Ok(None),
+    }
 }
 
 pub async fn request_mail(app: &App, stored: &Stored) -> Result<Vec<Delivery>> {
@@ -122,35 +134,4 @@ pub async fn end(app: &App, staff: &Staff, source: Option<IpAddr>, id: Uuid) -> 
     };
     change.apply(event, &staff.at(source)).await?;
     change.commit().await
-}
-
-#[derive(Serialize, utoipa::ToSchema)]
-pub struct Credentials {
-    pub host: String,
-    pub port: u16,
-    pub database: String,
-    pub user: String,
-    pub password: String,
-}
-
-pub async fn credentials(app: &App, staff: &Staff, stored: &Stored) -> Result<Credentials> {
-    let ticket = &stored.ticket;
-    if !staff.requested(ticket) {
-        return Err(Error::Forbidden("Only the requester gets a ticket's credentials.".into()));
-    }
-    if !stored.is_open_at(clock::now()) {
-        return Err(Error::Conflict(format!(
-            "There are credentials only while access is open, and this ticket is {}.",
-            ticket.state
-        )));
-    }
-    let Connection::Postgres(address) =
-        databases::get(&app.store, ticket.terms.database.id).await?.connection;
-    Ok(Credentials {
-        host: app.gateway.host.clone(),
-        port: app.gateway.port,
-        database: address.database,
-        user: postgres::account_name(ticket.id),
-        password: stored.account(&app.store)?.password,
-    })
 }

@@ -5,11 +5,11 @@ use uuid::Uuid;
 
 use super::{App, Error, Result};
 use crate::clock;
-use crate::domain::{Event, Origin, State, Ticket, Time, transition};
+use crate::domain::{Event, Origin, Recording, State, Ticket, Time, transition};
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify::{Notice, Post};
 use crate::store::tickets::{self, Stored};
-use crate::store::{Tx, codes, signals};
+use crate::store::{Tx, audit_imports, codes, signals, watches};
 
 /// A locked ticket, inside the transaction that may change it.
 pub struct Change<'a> {
@@ -49,6 +49,14 @@ impl<'a> Change<'a> {
         if before.state == State::Pending {
             codes::delete(&self.tx, ticket.id).await?;
         }
+        if ticket.state == State::Active {
+            watches::hurry(&self.tx, ticket.terms.database.id, self.now).await?;
+        }
+        if let Some(enabled_at) =
+            self.enabled_at().filter(|_| ticket.terms.recording == Recording::DataSafe)
+        {
+            audit_imports::start(&self.tx, ticket.id, enabled_at, self.now).await?;
+        }
         if let Some(notice) = Notice::of(ticket.state) {
             self.post().tell_both_sides(notice).await?;
         }
@@ -72,9 +80,18 @@ impl<'a> Change<'a> {
         ))
     }
 
+    /// Rolls back, and gives up the lock.
+    pub fn abandon(self) -> Stored {
+        self.stored
+    }
+
     pub async fn commit(self) -> Result<Stored> {
         self.app.commit(self.tx).await?;
         Ok(self.stored)
+    }
+
+    fn enabled_at(&self) -> Option<Time> {
+        self.stored.account(&self.tx).ok()?.oracle.enabled_at()
     }
 
     fn fact(&self, event: Event, next: &Ticket) -> Fact {
@@ -97,14 +114,23 @@ impl<'a> Change<'a> {
             Event::Revoke { .. } => Fact::Revoked,
             Event::GiveBack { .. } => Fact::GivenBack,
             Event::Expire => Fact::Expired { planned_end: next.planned_end },
+            Event::Interrupt(end_reason) => Fact::Interrupted { end_reason },
             Event::Distrust => Fact::Distrusted,
             Event::Closed => {
                 let is_late =
                     next.planned_end.is_some_and(|end| self.now - end > TimeDelta::seconds(5));
+                // A target that was at work on it had been attended to.
+                let is_late = is_late && self.stored.waiting_for.is_none();
                 let unattended =
                     is_late.then(|| "no server could attend to it at the planned end".to_owned());
                 let delay = self.stored.last_error.clone().or(unattended);
-                Fact::Closed { actual_end: next.actual_end, end_reason: next.end_reason, delay }
+                let was_open_since = self.enabled_at().filter(|_| next.started_at.is_none());
+                Fact::Closed {
+                    actual_end: next.actual_end,
+                    end_reason: next.end_reason,
+                    delay,
+                    was_open_since,
+                }
             }
         }
     }

@@ -35,7 +35,7 @@ async fn bad_input_gets_problem_details_that_name_the_field() {
     for (field, values) in [
         ("duration_hours", json!([0, 25, 1.5, -1, "2", 1e30, true])),
         ("access_type", json!(["root", 1])),
-        ("reason", json!(["", null, "x".repeat(4001), "a\0b", ["x"]])),
+        ("reason", json!(["", "\u{200b}", null, "x".repeat(4001), "a\0b", ["x"]])),
         ("case_id", json!(["x".repeat(201), "a\nb"])),
         ("customer", json!(["nobody", "", "a\0b"])),
         ("database", json!(["nothing", "' OR 1=1 --"])),

@@ -33,6 +33,7 @@ async fn a_missing_or_wrong_setting_stops_start_up_with_its_name() {
         ("GATEWAY_LISTEN", "0.0.0.0:0", "needs TLS"),
         ("GATEWAY_ADDRESS", "gateway.example", "HOST:PORT"),
         ("GATEWAY_TLS_CERT", "/dev/null", "set together"),
+        ("WATCH_SECONDS", "0", "from 1"),
         ("TRUSTED_PROXIES", "nginx", "10.0.0.0/8"),
     ] {
         let name = format!("GLASSGATE_{name}");
@@ -54,10 +55,8 @@ async fn secrets_can_come_from_files_as_editors_save_them() {
         ("SECRET_KEY", "SECRET_KEY_FILE"),
         ("SMTP_URL", "SMTP_URL_FILE"),
     ] {
-        let file = world.folder.path().join(name);
-        std::fs::write(&file, format!("\u{feff}{}\r\n", world.settings.remove(name).unwrap()))
-            .unwrap();
-        world.settings.insert(file_name, file.to_str().unwrap().into());
+        let secret = world.settings.remove(name).unwrap();
+        world.settings.insert(file_name, world.write(name, format!("\u{feff}{secret}\r\n")));
     }
     world.restart().await;
     world.grant("read_only").await;
@@ -162,6 +161,7 @@ async fn a_database_is_enrolled_once_and_its_address_cannot_be_turned_to_another
         .await
         .fails_with("already enrolled, as orders of scott");
     database("add", "scott", &other.url()).await.fails_with("already has one named orders");
+    database("add", "other", &world.settings["DATABASE_URL"]).await.fails_with("own ledger");
     database("add", "nobody", &other.url()).await.fails_with("customer");
     assert_lacks(
         &database("add", "other", &other.url().replace("secret", "hunter2"))
@@ -173,6 +173,7 @@ async fn a_database_is_enrolled_once_and_its_address_cannot_be_turned_to_another
 
     let ticket = world.grant("read_only").await;
     tenant.db.ok(&format!("ALTER ROLE {} PASSWORD 'manager-rotated'", tenant.manager)).await;
+    world.try_request(json!({})).await.expect(201).says("failed its check when this was filed");
     ticket.revoke(&world).await;
     assert_has(&ticket.trouble(&world).await, "password authentication failed");
     database("update", "scott", &tenant.url().replace("secret", "rotated")).await.ok();

@@ -294,10 +294,7 @@ async fn no_link_code_or_password_reaches_staff_logs_metrics_or_a_dump() {
     Browser::default().request("PUT", &link).send().await.unwrap();
     until("a refused mail", async || world.log().contains("not now")).await;
 
-    let mut seen = vec![
-        world.log(),
-        Ran::of(tools::command("pg_dump").arg(&world.settings["DATABASE_URL"]), "").await.ok(),
-    ];
+    let mut seen = vec![world.log_and_dump().await];
     for path in ["/tickets", &ticket.path("")] {
         seen.push(browser.get(&world.url(path)).await.expect(200).body);
         seen.push(send(world.api_request(&admin, "GET", path)).await.expect(200).body);

@@ -1,14 +1,10 @@
 //! Each way through a ticket's life.
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::TimeDelta;
 
 use crate::support::*;
 
 const HOUR: i64 = 3600;
-
-fn time(value: &Value) -> DateTime<Utc> {
-    value.as_str().unwrap().parse().unwrap()
-}
 
 async fn both_sides_get(world: &World, ticket: &Ticket, subject: &str, words: &str) {
     for reader in [SCOTT, OPERATOR] {

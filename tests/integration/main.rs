@@ -11,6 +11,7 @@ mod gateway;
 mod ledger;
 mod lifecycle;
 mod mail;
+mod oracle;
 mod rights;
 mod routes;
 mod staff;

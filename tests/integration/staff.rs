@@ -107,6 +107,24 @@ async fn signing_in_leads_back_to_the_ticket_and_never_to_another_site() {
 }
 
 #[tokio::test]
+async fn a_request_sent_after_the_session_ended_is_kept_through_the_sign_in() {
+    let world = World::start().await;
+    let detour = Browser::default().post(&world.url("/tickets/new"), &VALID).await.expect(303);
+    let page = Browser::default().get(detour.header("location")).await.says("nothing was sent");
+    let next = capture(&page.body, r#"name="next" value="([^"]+)""#).replace("&#38;", "&");
+    let back = Browser::default()
+        .post(&world.url("/login"), &[("email", OPERATOR), ("password", PASSWORD), ("next", &next)])
+        .await;
+    world
+        .sign_in(OPERATOR)
+        .await
+        .get(back.header("location"))
+        .await
+        .says("Orders are stuck</textarea>")
+        .says("INC-7");
+}
+
+#[tokio::test]
 async fn the_form_files_one_ticket_however_often_it_is_clicked() {
     let world = World::start().await;
     let (operator, url) = (world.sign_in(OPERATOR).await, world.url("/tickets/new"));
@@ -194,6 +212,12 @@ async fn the_list_filters_and_pages() {
             [withdrawn.id.as_str()]
         );
     }
+    operator
+        .get(&world.url("/tickets?customer=No+Such+Name"))
+        .await
+        .expect(200)
+        .says("No ticket matches");
+    assert!(!ids(&operator.get(&world.url("/tickets?customer=tiger+outfitters")).await).is_empty());
     world.add_staff("admin@provider.example", "admin").await;
     world
         .sign_in("admin@provider.example")

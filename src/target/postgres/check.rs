@@ -71,6 +71,7 @@ pub async fn check(address: &Address) -> Result<Check> {
         problems,
         admin_refusal: survey.admin_refusal(&session).await?,
         caveats: caveats(&session).await?,
+        ..Check::default()
     })
 }
 

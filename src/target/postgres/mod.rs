@@ -10,8 +10,8 @@ mod survey;
 use async_trait::async_trait;
 use uuid::Uuid;
 
-use super::{Account, Check, Target, TargetError};
-use crate::domain::{Ticket, Time};
+use super::{Check, Journal, Live, Observation, Target, TargetError};
+use crate::domain::{Stray, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
 use crate::wire::Address;
 
@@ -35,11 +35,24 @@ impl Target for Postgres {
         Ok(check::check(&self.0).await?)
     }
 
-    async fn open(&self, grant: &ApprovedGrant, account: &Account) -> Result<Time, TargetError> {
-        open::open(&self.0, grant, account).await
+    async fn open(
+        &self,
+        grant: &ApprovedGrant,
+        journal: &mut Journal<'_>,
+    ) -> Result<Time, TargetError> {
+        open::open(&self.0, grant, &journal.account).await
     }
 
-    async fn close(&self, ticket: &Ticket) -> Result<(), TargetError> {
+    /// Each ticket's role is its own, expires by itself, and has a password that no person knows.
+    async fn observe(&self, _: &[Live]) -> Result<Observation, TargetError> {
+        Ok(Observation::default())
+    }
+
+    async fn evict(&self, stray: &Stray) -> Result<(), TargetError> {
+        Err(TargetError::Refused(format!("{} was not found on PostgreSQL", stray.account)))
+    }
+
+    async fn close(&self, ticket: &Ticket, _: Option<&mut Journal<'_>>) -> Result<(), TargetError> {
         Ok(close::close(&self.0, ticket).await?)
     }
 }

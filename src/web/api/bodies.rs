@@ -6,9 +6,12 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::domain::{AccessType, Email, EndReason, FieldError, Fields, State};
+use crate::domain::{
+    AccessType, Email, EndReason, FieldError, Fields, Recording, State, TargetKind,
+};
 use crate::ledger::statements::Statement;
 use crate::site::Site;
+use crate::store::audit_imports::AuditImport;
 use crate::store::outbox::Delivery;
 use crate::store::tickets::Stored;
 use crate::workflow::requests::Request;
@@ -84,6 +87,9 @@ pub struct TicketBody {
     duration_hours: i32,
     reason: String,
     case_id: Option<String>,
+    secret_version_number: Option<i64>,
+    target: TargetKind,
+    recording: Recording,
     /// Where this database departs from what the access type promises.
     caveats: Vec<String>,
     requested_at: DateTime<Utc>,
@@ -103,15 +109,44 @@ pub struct TicketBody {
     explanation: Option<String>,
     /// Why opening or closing is being tried again.
     last_error: Option<String>,
+    /// Why it is taking time although nothing is wrong.
+    waiting_for: Option<String>,
     /// False if the ticket was changed outside Glassgate.
     intact: bool,
-    /// How the request mail to each approver has fared. Lists leave it out.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    request_mail: Option<Vec<Delivery>>,
+    #[serde(flatten)]
+    details: Option<Details>,
+}
+
+/// What a single ticket has, and a list leaves out.
+#[derive(Serialize, ToSchema)]
+pub struct Details {
+    /// How the request mail to each approver has fared.
+    pub request_mail: Vec<Delivery>,
+    /// The ticket that has this Oracle database, or is next in line for it.
+    pub held_by: Option<Uuid>,
+    pub audit: Option<Audit>,
+}
+
+/// How far the statements have been fetched from Data Safe.
+#[derive(Serialize, ToSchema)]
+pub struct Audit {
+    collected_until: Option<DateTime<Utc>>,
+    complete: bool,
+    error: Option<String>,
+}
+
+impl From<AuditImport> for Audit {
+    fn from(import: AuditImport) -> Self {
+        Self {
+            collected_until: import.collected_until,
+            complete: import.is_complete,
+            error: import.last_error,
+        }
+    }
 }
 
 impl TicketBody {
-    pub fn new(site: &Site, stored: &Stored, request_mail: Option<Vec<Delivery>>) -> Self {
+    pub fn new(site: &Site, stored: &Stored, details: Option<Details>) -> Self {
         let (ticket, terms) = (&stored.ticket, &stored.ticket.terms);
         let text = |email: &Option<Email>| email.as_ref().map(Email::to_string);
         Self {
@@ -125,6 +160,9 @@ impl TicketBody {
             duration_hours: terms.access.duration_hours.into(),
             reason: terms.reason.clone(),
             case_id: terms.case_id.clone(),
+            secret_version_number: terms.secret_version_number,
+            target: terms.target,
+            recording: terms.recording,
             caveats: terms.caveats.iter().map(ToString::to_string).collect(),
             requested_at: ticket.requested_at,
             decide_by: ticket.decide_by,
@@ -141,8 +179,9 @@ impl TicketBody {
             revoked_by: text(&ticket.revoked_by),
             explanation: ticket.explanation.clone(),
             last_error: stored.last_error.clone(),
+            waiting_for: stored.waiting_for.clone(),
             intact: stored.intact,
-            request_mail,
+            details,
         }
     }
 }

@@ -9,13 +9,14 @@ use utoipa::OpenApi;
 use utoipa::openapi::Server;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
-use self::bodies::{NewTicket, Problem, StatementList, TicketBody, TicketList};
+use self::bodies::{Audit, Details, NewTicket, Problem, StatementList, TicketBody, TicketList};
 use super::guards::{Bearer, TicketId, header_text, source};
 use super::page::{parse_query, statement_cursor};
 use crate::domain::FieldError;
 use crate::ledger::statements::Listing;
 use crate::store::tickets::Stored;
-use crate::workflow::tickets::{self, Credentials, Search};
+use crate::workflow::credentials::{self as access, Credentials};
+use crate::workflow::tickets::{self, Search};
 use crate::workflow::{App, Result, requests};
 
 const STATEMENTS_PER_REPLY: i64 = 500;
@@ -61,7 +62,12 @@ pub fn problem(
 }
 
 async fn detailed(app: &App, stored: &Stored) -> Result<Json<TicketBody>> {
-    Ok(Json(TicketBody::new(&app.site, stored, Some(tickets::request_mail(app, stored).await?))))
+    let details = Details {
+        request_mail: tickets::request_mail(app, stored).await?,
+        held_by: tickets::ahead_of(app, stored).await?.map(|ahead| ahead.ticket.id),
+        audit: tickets::audit(app, stored).await?.map(Audit::from),
+    };
+    Ok(Json(TicketBody::new(&app.site, stored, Some(details))))
 }
 
 /// Ask a customer for access
@@ -112,9 +118,7 @@ pub async fn credentials(
     Bearer(staff): Bearer,
     id: TicketId,
 ) -> Result<Json<Credentials>> {
-    tickets::credentials(&app, &staff, &tickets::get(&app, &staff, id.get()?).await?)
-        .await
-        .map(Json)
+    access::of(&app, &staff, &tickets::get(&app, &staff, id.get()?).await?).await.map(Json)
 }
 
 /// Send the request mail again

@@ -26,6 +26,10 @@ struct RequestPage<'a> {
 }
 
 impl RequestPage<'_> {
+    fn has_oracle(&self) -> bool {
+        self.databases.iter().any(|database| database.kind == "oracle")
+    }
+
     fn one_per_customer(&self) -> impl Iterator<Item = &Listed> {
         self.databases.chunk_by(|a, b| a.customer == b.customer).filter_map(<[_]>::first)
     }

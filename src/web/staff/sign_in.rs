@@ -2,14 +2,18 @@
 
 use actix_web::cookie::{Cookie, SameSite, time};
 use actix_web::web::{Bytes, Data};
-use actix_web::{HttpRequest, HttpResponse};
+use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use askama::Template;
 use serde::Deserialize;
 
 use crate::site::Site;
-use crate::web::guards::{SESSION_COOKIE, Submitted, require_same_origin, source};
+use crate::web::guards::{SESSION_COOKIE, Submitted, Unsent, require_same_origin, source};
 use crate::web::page::{Mistakes, html, parse_form, parse_query, redirect};
+use crate::workflow::requests::Request;
 use crate::workflow::{App, Result, staff};
+
+/// What fits in a URL behind a common reverse proxy.
+const KEPT_FORM_LIMIT: usize = 6000;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -17,6 +21,7 @@ struct Form {
     email: String,
     password: String,
     next: String,
+    unsent: bool,
 }
 
 #[derive(Template)]
@@ -32,8 +37,31 @@ fn render(site: &Site, form: &Form, mistakes: &Mistakes) -> Result<HttpResponse>
     html(mistakes.status, &SignInPage { site, email: &form.email, next: &form.next, mistakes })
 }
 
+/// Sends someone to sign in, and from there back to where they were, with what they had typed.
+pub fn detour(site: &Site, request: &HttpRequest, path: &str) -> HttpResponse {
+    let unsent = request.extensions().get::<Unsent>().map(|Unsent(body)| body.clone());
+    let typed =
+        parse_form::<Request>(unsent.as_deref().unwrap_or(request.query_string().as_bytes()));
+    let typed = typed.ok().and_then(|typed| serde_urlencoded::to_string(typed).ok());
+    let next = match path {
+        "/tickets/new" => format!(
+            "{path}?{}",
+            typed.filter(|typed| typed.len() < KEPT_FORM_LIMIT).unwrap_or_default()
+        ),
+        _ if path.starts_with("/tickets/") => path.split('/').take(3).collect::<Vec<_>>().join("/"),
+        _ => return redirect(site, "/login"),
+    };
+    let query =
+        serde_urlencoded::to_string([("next", next), ("unsent", unsent.is_some().to_string())]);
+    redirect(site, &format!("/login?{}", query.unwrap_or_default()))
+}
+
 pub async fn form(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
-    render(&app.site, &parse_query(&request)?, &Mistakes::default())
+    let form: Form = parse_query(&request)?;
+    let general = form
+        .unsent
+        .then(|| "You were signed out, so nothing was sent. Sign in, and send it again.".into());
+    render(&app.site, &form, &Mistakes { general, ..Mistakes::default() })
 }
 
 pub async fn submit(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<HttpResponse> {
@@ -42,7 +70,7 @@ pub async fn submit(app: Data<App>, request: HttpRequest, body: Bytes) -> Result
     match staff::sign_in(&app.store, &form.email, form.password.clone(), source(&request)).await {
         Ok(token) => {
             let is_ours = form.next.starts_with("/tickets/")
-                && form.next.chars().all(|c| c.is_ascii_alphanumeric() || "/-".contains(c));
+                && form.next.chars().all(|c| c.is_ascii_graphic());
             let next = if is_ours { &form.next } else { "/tickets" };
             with_session(&app.site, next, &token, staff::SESSION_LIFETIME.num_seconds())
         }

@@ -4,14 +4,14 @@ use actix_web::http::StatusCode;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use strum::VariantArray;
 use uuid::Uuid;
 
 use crate::clock;
-use crate::domain::{State, Ticket, Time};
+use crate::domain::{Recording, State, Ticket, Time};
 use crate::ledger::statements::{Listing, Page};
 use crate::site::Site;
+use crate::store::audit_imports::AuditImport;
 use crate::store::outbox::Delivery;
 use crate::store::tickets::Stored;
 use crate::web::guards::{SignedIn, Submitted, TicketId, source};
@@ -19,7 +19,8 @@ use crate::web::page::{
     Mistakes, STATEMENTS_PER_PAGE, html, parse_query, redirect, statement_cursor,
 };
 use crate::web::timeline::{Moment, moments};
-use crate::workflow::tickets::{self, Credentials, Search};
+use crate::workflow::credentials::{self, Credentials};
+use crate::workflow::tickets::{self, Search};
 use crate::workflow::{App, Error, Result, requests};
 
 #[derive(Template)]
@@ -45,8 +46,9 @@ struct TicketPage<'a> {
     ticket: &'a Ticket,
     mistakes: &'a Mistakes,
     request_mail: Vec<Delivery>,
-    /// The credentials, and a command that uses them.
-    connection: Option<(Credentials, String)>,
+    credentials: Option<Credentials>,
+    ahead: Option<Stored>,
+    audit: Option<AuditImport>,
     timeline: Vec<Moment>,
     statements: Option<Page>,
     is_latest_page: bool,
@@ -131,7 +133,7 @@ async fn render(
     mistakes: &Mistakes,
 ) -> Result<HttpResponse> {
     let stored = tickets::get(app, &user.staff, id).await?;
-    let credentials = if_allowed(tickets::credentials(app, &user.staff, &stored).await)?;
+    let credentials = if_allowed(credentials::of(app, &user.staff, &stored).await)?;
     let statements = tickets::statements(
         app,
         &user.staff,
@@ -149,23 +151,12 @@ async fn render(
         ticket: &stored.ticket,
         mistakes,
         request_mail: tickets::request_mail(app, &stored).await?,
-        connection: credentials.map(|credentials| {
-            let command = psql_command(&credentials, app.gateway.has_tls);
-            (credentials, command)
-        }),
+        credentials,
+        ahead: tickets::ahead_of(app, &stored).await?,
+        audit: tickets::audit(app, &stored).await?,
         timeline: moments(tickets::timeline(app, &stored).await?),
         statements: if_allowed(statements)?,
         is_latest_page: cursor.is_none(),
     };
     html(mistakes.status, &page)
-}
-
-/// The password goes in the environment, where other users of the machine cannot list it.
-fn psql_command(credentials: &Credentials, has_tls: bool) -> String {
-    const UNSAFE_IN_A_SHELL: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.');
-    let Credentials { host, port, database, user, password } = credentials;
-    let host = if host.contains(':') { format!("[{host}]") } else { host.clone() };
-    let database = utf8_percent_encode(database, UNSAFE_IN_A_SHELL);
-    let tls = if has_tls { "?sslmode=require" } else { "" };
-    format!("PGPASSWORD={password} psql 'postgresql://{user}@{host}:{port}/{database}{tls}'")
 }

@@ -1,6 +1,7 @@
 #[path = "../../../src/demo/cluster.rs"]
 mod cluster;
 mod http;
+mod oci;
 mod pgbouncer;
 mod postgres;
 mod proxy;
@@ -13,6 +14,7 @@ mod world;
 use std::time::{Duration, Instant};
 
 pub use http::{Browser, Reply, send};
+pub use oci::{ADMIN, DATABASE, Oci, SECRET, oci_config};
 pub use pgbouncer::PgBouncer;
 pub use postgres::{Db, Postgres, Tenant};
 pub use proxy::Proxy;
@@ -65,6 +67,10 @@ pub fn capture(text: &str, pattern: &str) -> String {
         panic!("{pattern:?} is not in:\n{text}")
     };
     found
+}
+
+pub fn time(value: &Value) -> chrono::DateTime<chrono::Utc> {
+    value.as_str().unwrap().parse().unwrap()
 }
 
 pub fn unique(prefix: &str) -> String {

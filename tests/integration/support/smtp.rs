@@ -4,7 +4,6 @@ use std::process::Stdio;
 
 use mail_parser::MessageParser;
 use tempfile::TempDir;
-use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::Child;
 
 use super::{capture, eventually, tools};
@@ -44,19 +43,8 @@ impl Smtp {
             &tools::path("localhost.pem"),
             &tools::path("localhost.key"),
         ]);
-        let mut process = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        let port =
-            BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
-        Self {
-            port: port.expect("the mail server did not start").parse().unwrap(),
-            folder,
-            _process: process,
-        }
+        let (process, port) = tools::listening(command.stderr(Stdio::null())).await;
+        Self { port, folder, _process: process }
     }
 
     pub fn refuse_with(&self, reply: &str) {

@@ -1,9 +1,11 @@
 //! The programs that the tests run besides Glassgate.
 
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 use std::sync::LazyLock;
 
-use tokio::process::Command;
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::process::{Child, Command};
 
 static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("tools");
@@ -27,7 +29,7 @@ pub fn command(program: &str) -> Command {
     LazyLock::force(&FOLDER);
     let mut command = Command::new(program);
     command.env_clear().env("PATH", std::env::var("PATH").unwrap()).env("LANG", "C.UTF-8");
-    command.env("HOME", path("")).stdin(std::process::Stdio::null()).kill_on_drop(true);
+    command.env("HOME", path("")).stdin(Stdio::null()).kill_on_drop(true);
     command
 }
 
@@ -57,4 +59,11 @@ pub async fn signal(name: &str, pid: u32) {
             .unwrap()
             .success()
     );
+}
+
+/// Starts a server that prints its port, and that stops when its input closes.
+pub async fn listening(command: &mut Command) -> (Child, u16) {
+    let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let port = BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
+    (process, port.expect("the server did not start").parse().unwrap())
 }

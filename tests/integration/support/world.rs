@@ -256,6 +256,18 @@ impl World {
         std::fs::read_to_string(self.folder.path().join("log")).unwrap_or_default()
     }
 
+    pub async fn log_and_dump(&self) -> String {
+        self.log()
+            + &Ran::of(tools::command("pg_dump").arg(&self.settings["DATABASE_URL"]), "").await.ok()
+    }
+
+    /// Returns the file's path.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> String {
+        let path = self.folder.path().join(name);
+        std::fs::write(&path, content).unwrap();
+        path.to_str().unwrap().into()
+    }
+
     pub async fn sign_in(&self, email: &str) -> Browser {
         Browser::sign_in(&self.url(""), email, PASSWORD).await
     }

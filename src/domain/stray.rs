@@ -1,0 +1,27 @@
+//! Access that exists on a database and that no approval explains.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::Time;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stray {
+    pub kind: StrayKind,
+    pub account: String,
+    /// The live ticket whose account it is. That ticket ends with it.
+    pub ticket: Option<Uuid>,
+    /// In the target's own words.
+    pub access_type: Option<String>,
+    pub since: Option<Time>,
+    /// Where a session came from.
+    pub client: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum StrayKind {
+    NoTicket,
+    /// It is open with another access type or start than its ticket's.
+    OtherTerms,
+}

@@ -1,0 +1,60 @@
+//! Stray access that has been found and is not yet confirmed closed. The ledger keeps the history.
+
+use anyhow::Result;
+use sea_orm::FromQueryResult;
+use uuid::Uuid;
+
+use super::{Store, Tx};
+use crate::domain::{Stray, Time};
+
+pub struct Alarm {
+    pub id: Uuid,
+    pub stray: Stray,
+    pub found_at: Time,
+}
+
+pub async fn insert(tx: &Tx, database_id: Uuid, alarm: &Alarm) -> Result<()> {
+    let Alarm { id, stray, found_at } = alarm;
+    let mac = tx.keys.mac(&("alarm", id, database_id, stray))?;
+    let sql =
+        "INSERT INTO alarms (id, database_id, stray, found_at, mac) VALUES ($1, $2, $3, $4, $5)";
+    tx.run(
+        sql,
+        [
+            (*id).into(),
+            database_id.into(),
+            serde_json::to_value(stray)?.into(),
+            (*found_at).into(),
+            mac.into(),
+        ],
+    )
+    .await
+    .map(drop)
+}
+
+/// An alarm names an account to close, so a forged one is ignored.
+pub async fn of_database(store: &Store, database_id: Uuid) -> Result<Vec<Alarm>> {
+    #[derive(FromQueryResult)]
+    struct Row {
+        id: Uuid,
+        stray: serde_json::Value,
+        found_at: Time,
+        mac: Vec<u8>,
+    }
+    let sql =
+        "SELECT id, stray, found_at, mac FROM alarms WHERE database_id = $1 ORDER BY found_at";
+    let verified = |Row { id, stray, found_at, mac }| {
+        let stray: Stray = serde_json::from_value(stray).ok()?;
+        store.keys.vouches_for(&("alarm", id, database_id, &stray), &mac).then_some(Alarm {
+            id,
+            stray,
+            found_at,
+        })
+    };
+    Ok(store.rows(sql, [database_id.into()]).await?.into_iter().filter_map(verified).collect())
+}
+
+/// Returns false if another server was first.
+pub async fn delete(tx: &Tx, id: Uuid) -> Result<bool> {
+    Ok(tx.run("DELETE FROM alarms WHERE id = $1", [id.into()]).await? == 1)
+}

@@ -1,0 +1,102 @@
+//! Disables `SAAS_ADMIN`. Unlike an enable, a disable may be sent again.
+
+use std::time::{Duration, Instant};
+
+use anyhow::anyhow;
+use serde_json::json;
+
+use super::Oracle;
+use super::client::OciError;
+use super::database::Status;
+use super::enable::{Work, note_landing};
+use crate::domain::Ticket;
+use crate::target::{Journal, TargetError};
+
+/// How long to wait for an accepted disable before another is sent.
+const RESEND_AFTER: Duration = Duration::from_secs(20);
+
+pub(super) struct SentDisable {
+    at: Instant,
+    work_requests: Vec<String>,
+}
+
+impl Oracle {
+    pub(super) async fn settle_and_disable(
+        &self,
+        ticket: &Ticket,
+        journal: &mut Journal<'_>,
+    ) -> Result<(), TargetError> {
+        let Some(enable) = journal.account.oracle.enable.clone() else { return Ok(()) };
+        // The work is read before the status. The other way round, it could finish in between.
+        let work = match journal.account.oracle.enabled_at() {
+            None => Some(self.work_on(&enable).await),
+            Some(_) => None,
+        };
+        let status = self.status().await;
+        if let Ok(status) = &status {
+            // Once its work has succeeded, whatever is enabled cannot be followed by it any more.
+            let has_succeeded = matches!(work, Some(Ok(Work::Succeeded)));
+            note_landing(
+                journal,
+                status,
+                has_succeeded || journal.account.oracle.explains(ticket, status),
+            )
+            .await?;
+        }
+        self.disable_if(status).await?;
+        match work.transpose()? {
+            Some(work) if !enable.is_settled(&work) => Err(enable.suspense(&work)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Succeeds only if `status` is disabled, or the database is no more.
+    pub(super) async fn disable_if(
+        &self,
+        status: Result<Status, OciError>,
+    ) -> Result<(), TargetError> {
+        match status {
+            Ok(Status::Disabled) => {}
+            Ok(Status::Enabled { .. }) => {
+                self.send_disable().await?;
+                return Err(TargetError::Pending("Oracle is disabling SAAS_ADMIN.".into()));
+            }
+            Err(error @ (OciError::Throttled { .. } | OciError::NotSent(_))) => {
+                return Err(error.into());
+            }
+            Err(error) => match self.database().await {
+                Ok(database) if database.is_gone() => {}
+                Ok(database) if database.is_down() => {
+                    return Err(
+                        anyhow!("the database is {}: {error}", database.lifecycle_state).into()
+                    );
+                }
+                // When in doubt, close.
+                _ => return Err(self.send_disable().await.err().unwrap_or_else(|| error.into())),
+            },
+        }
+        self.oci.0.disables.lock().await.remove(&self.location.database.id);
+        Ok(())
+    }
+
+    async fn send_disable(&self) -> Result<(), TargetError> {
+        let (disables, id) = (&self.oci.0.disables, &self.location.database.id);
+        let recent = disables
+            .lock()
+            .await
+            .get(id)
+            .filter(|sent| sent.at.elapsed() < RESEND_AFTER)
+            .map(|sent| sent.work_requests.clone());
+        if let Some(ids) = recent {
+            let requests = self.work_requests(&ids).await.unwrap_or_default();
+            let Some(failed) = requests.iter().find(|request| request.has_failed()) else {
+                return Ok(());
+            };
+            disables.lock().await.remove(id);
+            return Err(anyhow!(self.failure_of(failed).await).into());
+        }
+        let work_requests = self.configure(json!({"isEnabled": false})).await?;
+        disables.lock().await.insert(id.clone(), SentDisable { at: Instant::now(), work_requests });
+        Ok(())
+    }
+}

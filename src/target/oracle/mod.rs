@@ -1,0 +1,96 @@
+//! Oracle Autonomous Database as a target: a ticket enables its one user `SAAS_ADMIN`.
+
+pub mod audit;
+mod check;
+mod client;
+mod config;
+mod database;
+mod disable;
+mod enable;
+mod key;
+mod location;
+pub mod vault;
+
+use async_trait::async_trait;
+
+pub use client::Oci;
+pub use enable::Notes;
+pub use location::Location;
+
+use self::database::Status;
+use super::{Check, Journal, Live, Observation, Target, TargetError};
+use crate::domain::{State, Stray, StrayKind, Ticket, Time};
+use crate::store::approvals::ApprovedGrant;
+
+pub const USER: &str = "SAAS_ADMIN";
+
+pub struct Oracle {
+    pub oci: Oci,
+    pub location: Location,
+}
+
+#[async_trait]
+impl Target for Oracle {
+    async fn check(&self) -> Result<Check, TargetError> {
+        self.examine().await
+    }
+
+    async fn open(
+        &self,
+        grant: &ApprovedGrant,
+        journal: &mut Journal<'_>,
+    ) -> Result<Time, TargetError> {
+        let outcome = self.enable(grant, journal).await;
+        outcome.map_err(|error| error.without(&journal.account.password))
+    }
+
+    async fn observe(&self, live: &[Live]) -> Result<Observation, TargetError> {
+        let holder = live.iter().find(|live| live.account.oracle.has_sent_enable());
+        // While an enable or a disable is under way, the status proves nothing.
+        if holder.is_some_and(|holder| holder.ticket.state != State::Active) {
+            return Ok(Observation::default());
+        }
+        let status = self.status().await?;
+        let is_explained =
+            holder.is_some_and(|Live { ticket, account }| account.oracle.explains(ticket, &status));
+        let ticket = holder.map(|holder| holder.ticket.id);
+        let mut observation = Observation::default();
+        match status {
+            Status::Disabled => observation.closed.extend(ticket),
+            Status::Enabled { .. } if is_explained => {}
+            Status::Enabled { access_type, since } => {
+                let kind =
+                    if ticket.is_some() { StrayKind::OtherTerms } else { StrayKind::NoTicket };
+                observation.strays.push(Stray {
+                    kind,
+                    account: USER.into(),
+                    ticket,
+                    access_type,
+                    since,
+                    client: None,
+                });
+            }
+        }
+        Ok(observation)
+    }
+
+    async fn evict(&self, _: &Stray) -> Result<(), TargetError> {
+        self.disable_if(self.status().await).await
+    }
+
+    async fn close(
+        &self,
+        ticket: &Ticket,
+        journal: Option<&mut Journal<'_>>,
+    ) -> Result<(), TargetError> {
+        match journal {
+            Some(journal) => {
+                let outcome = self.settle_and_disable(ticket, journal).await;
+                outcome.map_err(|error| error.without(&journal.account.password))
+            }
+            // The notes were damaged, so only the status can tell.
+            None if ticket.started_at.is_some() => self.disable_if(self.status().await).await,
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! Compares a database with its tickets. Access that none explains is recorded, reported and closed.
+
+use chrono::TimeDelta;
+use uuid::Uuid;
+
+use super::transitions::Change;
+use super::{App, Error, Pace, Result};
+use crate::clock;
+use crate::domain::{EndReason, Event, Origin, State, Stray, Ticket, Time};
+use crate::ledger::{self, Fact, Leaf};
+use crate::notify;
+use crate::store::alarms::{self, Alarm};
+use crate::store::databases::{self, Database};
+use crate::store::tickets::Stored;
+use crate::store::{Tx, leases, ticket_list, watches};
+use crate::target::{Live, TargetError};
+
+/// How often a database is looked at while a ticket has it, unless idle ones are more often.
+const DURING_A_GRANT: TimeDelta = TimeDelta::seconds(3);
+/// Oracle ends a grant by its own clock, which may be a little ahead of ours.
+const NEARLY_OVER: TimeDelta = TimeDelta::seconds(30);
+
+/// Held while deciding who has a database: a ticket that starts, or an alarm.
+pub(super) async fn take_turn(tx: &Tx, database_id: Uuid) -> Result<()> {
+    Ok(tx.take_turn(&format!("database {database_id}")).await?)
+}
+
+/// Each database has its own moment in the interval, so that the looks are spread evenly.
+fn next_slot(id: Uuid, interval: TimeDelta, now: Time) -> Time {
+    let period = interval.num_milliseconds().max(1);
+    let offset = i64::from(id.as_fields().0) % period;
+    now + TimeDelta::milliseconds(period - (now.timestamp_millis() - offset).rem_euclid(period))
+}
+
+/// One look, or one more try at closing what an earlier look found. The worker calls it.
+pub async fn look(app: &App, id: Uuid) -> Result<Pace> {
+    let (store, watch) = (&app.store, watches::get(&app.store, id).await?);
+    let live = ticket_list::live_on(store, id).await?;
+    let is_idle = live.is_empty() && alarms::of_database(store, id).await?.is_empty();
+    let interval =
+        if is_idle { app.watch_interval } else { app.watch_interval.min(DURING_A_GRANT) };
+    // After downtime all are due at once, and each waits for its own moment instead.
+    let is_backlog = is_idle && app.was_due_before_start(watch.due_at);
+    let outcome = if is_backlog { Ok(()) } else { inspect(app, id, &live).await };
+
+    let now = clock::now();
+    let due_at = match outcome {
+        Ok(()) => next_slot(id, interval, now),
+        Err(TargetError::Pending(_)) => now + TimeDelta::seconds(1),
+        Err(error) => {
+            if watch.attempts == 0 {
+                tracing::warn!(database = %id, "the watch failed, and will go on trying: {error}");
+            }
+            let retry = leases::retry_at(now, watch.attempts);
+            let has_alarm = !alarms::of_database(store, id).await?.is_empty();
+            watches::schedule(
+                store,
+                &watch,
+                if has_alarm { retry } else { next_slot(id, interval, retry) },
+                Some(error.to_string()),
+            )
+            .await?;
+            return Ok(Pace::after(&error));
+        }
+    };
+    watches::schedule(store, &watch, due_at, None).await?;
+    Ok(Pace::Steady)
+}
+
+async fn inspect(app: &App, id: Uuid, before: &[Stored]) -> Result<(), TargetError> {
+    let database = databases::get(&app.store, id).await?;
+    let target = database.connection.target(&app.oci);
+    let trusted = before.iter().filter(|stored| stored.intact);
+    let live: Vec<Live> = trusted
+        .filter_map(|stored| {
+            Some(Live { ticket: stored.ticket.clone(), account: stored.account(&app.store).ok()? })
+        })
+        .collect();
+    let failed = |error: Error| TargetError::Failed(error.into());
+    for edited in before.iter().filter(|stored| !stored.intact) {
+        end_if_active(app, edited.ticket.id, |_, _| Some(Event::Distrust)).await.map_err(failed)?;
+    }
+
+    let observation = target.observe(&live).await;
+    if let Ok(observation) = &observation {
+        raise(app, &database, before, &observation.strays).await.map_err(failed)?;
+        for ticket_id in &observation.closed {
+            let unless_nearly_over = |ticket: &Ticket, now| {
+                ticket
+                    .is_open_at(now + NEARLY_OVER)
+                    .then_some(Event::Interrupt(EndReason::ClosedElsewhere))
+            };
+            end_if_active(app, *ticket_id, unless_nearly_over).await.map_err(failed)?;
+        }
+    }
+    let mut outcome = observation.map(drop);
+    for alarm in alarms::of_database(&app.store, id).await? {
+        if let Some(ticket_id) = alarm.stray.ticket {
+            end_if_active(app, ticket_id, |_, _| Some(Event::Interrupt(EndReason::Bypassed)))
+                .await
+                .map_err(failed)?;
+        }
+        match target.evict(&alarm.stray).await {
+            Ok(()) => clear(app, &database, &alarm).await.map_err(failed)?,
+            unconfirmed => outcome = unconfirmed,
+        }
+    }
+    outcome
+}
+
+async fn end_if_active(
+    app: &App,
+    id: Uuid,
+    event: impl Fn(&Ticket, Time) -> Option<Event>,
+) -> Result<()> {
+    let mut change = Change::begin(app, id).await?;
+    if let Some(event) =
+        event(change.ticket(), change.now).filter(|_| change.ticket().state == State::Active)
+    {
+        change.apply(event, &Origin::SYSTEM).await?;
+        change.commit().await?;
+    }
+    Ok(())
+}
+
+async fn raise(app: &App, database: &Database, before: &[Stored], strays: &[Stray]) -> Result<()> {
+    if strays.is_empty() {
+        return Ok(());
+    }
+    let tx = app.store.begin().await?;
+    take_turn(&tx, database.id).await?;
+    // A ticket that moved while the target was being read may explain what was seen.
+    if !ticket_list::live_on(&tx, database.id)
+        .await?
+        .iter()
+        .map(Stored::progress)
+        .eq(before.iter().map(Stored::progress))
+    {
+        return Ok(watches::hurry(&tx, database.id, clock::now()).await.and(tx.commit().await)?);
+    }
+    let known = alarms::of_database(&tx, database.id).await?;
+    for stray in
+        strays.iter().filter(|stray| known.iter().all(|alarm| alarm.stray.account != stray.account))
+    {
+        let alarm = Alarm { id: Uuid::new_v4(), stray: stray.clone(), found_at: clock::now() };
+        tracing::error!(database = %database.id, account = stray.account, "found access that no approval explains");
+        alarms::insert(&tx, database.id, &alarm).await?;
+        report(app, &tx, database, &alarm, None).await?;
+    }
+    app.commit(tx).await
+}
+
+async fn clear(app: &App, database: &Database, alarm: &Alarm) -> Result<()> {
+    let tx = app.store.begin().await?;
+    if alarms::delete(&tx, alarm.id).await? {
+        report(app, &tx, database, alarm, Some(clock::now())).await?;
+    }
+    app.commit(tx).await
+}
+
+async fn report(
+    app: &App,
+    tx: &Tx,
+    database: &Database,
+    alarm: &Alarm,
+    closed_at: Option<Time>,
+) -> Result<()> {
+    notify::tell_of_alarm(tx, &app.site, database, alarm, closed_at).await?;
+    let (name, stray) = (database.name.clone(), alarm.stray.clone());
+    let fact = match closed_at {
+        None => Fact::StrayFound { alarm: alarm.id, database: name, stray },
+        Some(_) => Fact::StrayClosed { alarm: alarm.id, database: name, stray },
+    };
+    let leaf = Leaf {
+        ticket: alarm.stray.ticket,
+        ..Leaf::new(fact, &Origin::SYSTEM, closed_at.unwrap_or(alarm.found_at))
+    };
+    Ok(ledger::append(tx, database.customer_id, leaf).await?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thousand_databases_are_spread_over_the_interval_and_each_keeps_its_moment() {
+        let (now, minute) =
+            (Time::from_timestamp(1_800_000_000, 0).unwrap(), TimeDelta::seconds(60));
+        let mut per_second = [0; 61];
+        for number in 0..1000_u32 {
+            let id =
+                Uuid::from_slice(&crate::keys::sha256(&[&number.to_be_bytes()])[..16]).unwrap();
+            let slot = next_slot(id, minute, now);
+            assert_eq!(next_slot(id, minute, slot), slot + minute);
+            per_second[(slot - now).num_seconds() as usize] += 1;
+        }
+        assert!(per_second.iter().all(|&looks| looks < 35), "{per_second:?}");
+    }
+}

@@ -1,0 +1,8 @@
+//! Oracle Autonomous Database, against a stand-in that is held to Oracle's SDK.
+
+mod audit;
+mod enrolment;
+mod faults;
+mod grants;
+mod vault;
+mod watch;
