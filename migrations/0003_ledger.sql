@@ -17,8 +17,12 @@ CREATE TABLE ledger_entries (
     leaf text NOT NULL,
     -- The leaf's hash, then the root of each subtree that this entry completes.
     hashes bytea NOT NULL,
+    -- In an entry of outcomes: the index of their statements, divided by 256.
+    block bigint,
     PRIMARY KEY (log_id, index)
 );
+-- Serves the outcomes for a page of statements.
+CREATE INDEX ledger_outcomes ON ledger_entries (ticket_id, block) WHERE block IS NOT NULL;
 -- Serves a ticket's timeline.
 CREATE INDEX ledger_timeline ON ledger_entries (ticket_id, index) WHERE event LIKE 'ticket.%';
 -- Serves a ticket's statements.

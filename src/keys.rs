@@ -58,8 +58,11 @@ impl Keys {
 
     /// Encrypts `value` so that it opens only for the same `place`, and cannot be moved to another row.
     pub fn seal(&self, place: &impl Serialize, value: &impl Serialize) -> anyhow::Result<Vec<u8>> {
+        self.seal_bytes(place, serde_json::to_vec(value)?)
+    }
+
+    pub fn seal_bytes(&self, place: &impl Serialize, mut body: Vec<u8>) -> anyhow::Result<Vec<u8>> {
         let nonce: [u8; NONCE_LEN] = rand::random();
-        let mut body = serde_json::to_vec(value)?;
         let place = Aad::from(serde_json::to_vec(place)?);
         self.seal.seal_in_place_append_tag(
             Nonce::assume_unique_for_key(nonce),
@@ -74,6 +77,12 @@ impl Keys {
         place: &impl Serialize,
         sealed: &[u8],
     ) -> anyhow::Result<T> {
+        // The parser's own message could quote the secret.
+        serde_json::from_slice(&self.unseal_bytes(place, sealed)?)
+            .map_err(|_| anyhow!("a stored secret has an unknown format"))
+    }
+
+    pub fn unseal_bytes(&self, place: &impl Serialize, sealed: &[u8]) -> anyhow::Result<Vec<u8>> {
         let (nonce, body) = sealed
             .strip_prefix(&[SEAL_VERSION])
             .and_then(|rest| rest.strip_prefix(&self.id))
@@ -85,8 +94,9 @@ impl Keys {
             .seal
             .open_in_place(Nonce::assume_unique_for_key(*nonce), place, &mut body)
             .map_err(|_| anyhow!("a stored secret was changed or moved outside Glassgate"))?;
-        // The parser's own message could quote the secret.
-        serde_json::from_slice(plain).map_err(|_| anyhow!("a stored secret has an unknown format"))
+        let length = plain.len();
+        body.truncate(length);
+        Ok(body)
     }
 
     /// `facts` is a tuple that starts with a word for the purpose, so that no MAC serves two.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use tokio::signal::unix::{SignalKind, signal};
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use crate::gateway::Gateway;
@@ -20,6 +21,7 @@ pub struct Server {
     http: actix_web::dev::Server,
     gateway: Arc<Gateway>,
     gateway_listener: TcpListener,
+    gateway_tls: Option<TlsAcceptor>,
 }
 
 pub struct Listeners {
@@ -70,17 +72,27 @@ impl Server {
         let (host, port) = told_to_operators(settings, &site.origin, gateway_address)?;
         let gateway = GatewayAddress { host, port, has_tls: tls.is_some() };
         let app = Arc::new(App::new(store, site, gateway, oci, watch_interval));
-        let gateway = Gateway::new(app.clone(), tls);
+        let gateway = Gateway::new(app.clone());
         let http = web::server(app.clone(), gateway.clone(), proxies, listeners.http)?;
         tracing::info!(http = %http_address, gateway = %gateway_address, "listening");
-        Ok(Self { app, mailer, http, gateway, gateway_listener: listeners.gateway })
+        Ok(Self {
+            app,
+            mailer,
+            http,
+            gateway,
+            gateway_listener: listeners.gateway,
+            gateway_tls: tls,
+        })
     }
 
     pub async fn run(self, stop: CancellationToken) -> Result<()> {
         self.gateway_listener.set_nonblocking(true)?;
         let http_handle = self.http.handle();
-        let gateway =
-            tokio::spawn(self.gateway.run(self.gateway_listener.try_into()?, stop.clone()));
+        let gateway = tokio::spawn(self.gateway.run(
+            self.gateway_listener.try_into()?,
+            self.gateway_tls,
+            stop.clone(),
+        ));
         let worker = tokio::spawn(worker::run(self.app, self.mailer, stop.clone()));
         // A server that has lost one of its parts must not go on looking healthy.
         let (http, gateway, worker, ()) = tokio::join!(

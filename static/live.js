@@ -27,6 +27,7 @@ function tick() {
 function enhance() {
   tick();
   for (const button of document.querySelectorAll("[data-copy]")) button.hidden = !navigator.clipboard;
+  for (const button of document.querySelectorAll("[data-print]")) button.hidden = false;
 }
 
 /** Swaps the whole page only when the state changes, so that typing and focus survive. */
@@ -37,6 +38,7 @@ async function refresh() {
   const page = fresh.querySelector("main");
   if (page.dataset.state !== main().dataset.state) {
     document.title = fresh.title;
+    for (const typed of main().querySelectorAll("textarea")) page.querySelector(`textarea[name="${typed.name}"]`)?.replaceWith(typed);
     main().replaceWith(page);
     announcer.textContent = `${page.querySelector(".badge")?.textContent}. ${page.querySelector("h1").textContent}`;
   } else {
@@ -51,7 +53,7 @@ async function refresh() {
 
 async function stayLive() {
   while ("live" in main().dataset) {
-    await new Promise((resume) => setTimeout(resume, Number(main().dataset.live) || 700));
+    await new Promise((resume) => setTimeout(resume, Number(main().dataset.live)));
     if (document.hidden) continue;
     // A page that has stopped updating must not look as if nothing were happening.
     await refresh().then(() => (offline.hidden = true), () => (offline.hidden = false));
@@ -82,11 +84,16 @@ const offline = addStatus("note warning offline", "This page is not updating. Re
 offline.hidden = true;
 
 document.addEventListener("click", async (event) => {
+  if (event.target.closest("[data-print]")) print();
   const button = event.target.closest("[data-copy]");
   if (!button) return;
   await navigator.clipboard.writeText(document.getElementById(button.dataset.copy).textContent);
   button.textContent = "Copied";
   setTimeout(() => (button.textContent = "Copy"), 1500);
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey) && "submitOnCtrlEnter" in event.target.dataset) event.target.form.requestSubmit();
 });
 
 // Reloading must not send a form a second time.

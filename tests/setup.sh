@@ -16,6 +16,8 @@ has_file '/usr/lib/*/faketime/libfaketimeMT.so.1' || missing+=(faketime)
 has_file /usr/sbin/pgbouncer || missing+=(pgbouncer)
 has chromium || missing+=(chromium fonts-inter)
 has openssl || missing+=(openssl)
+has javac || missing+=(default-jdk-headless)
+has_file /usr/share/java/postgresql.jar || missing+=(libpostgresql-jdbc-java)
 has npm || missing+=(nodejs npm)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
 if ((${#missing[@]})); then

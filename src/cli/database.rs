@@ -21,7 +21,7 @@ pub enum Command {
     },
     /// Check that tickets would work, without opening any access
     Check { customer: String, name: String },
-    /// Change how an enrolled database is reached: its password, host name or secret
+    /// Change how an enrolled database is reached: give every option again, as for `add`
     Update {
         customer: String,
         name: String,
@@ -89,7 +89,7 @@ impl Command {
             ),
             Self::Check { customer, name } => (
                 enrolment::check_database(store, oci, &customer, &name).await?,
-                format!("{name} of {customer} is ready for tickets."),
+                format!("{name} of {customer} passed its check."),
                 "the database failed its check",
             ),
             Self::Update { customer, name, location } => (

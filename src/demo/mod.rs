@@ -137,8 +137,8 @@ Glassgate's demo is running.
 
 1. Sign in, and request access to the database of Scott's company, Tiger Outfitters.
 2. Be Scott: open his mail in the inbox, follow the link, and approve with the mailed code.
-3. Copy the psql command from your ticket, and try: SELECT * FROM orders WHERE status = 'stuck';
-4. Be Scott again: see your statement, stop the access, and watch psql lose its connection.
+3. In your ticket's console, or with its psql command, try: SELECT * FROM orders WHERE status = 'stuck';
+4. Be Scott again: see your statement, stop the access, and read the closing report.
 
 {admin} and {auditor} have the same password.
 For the other commands, load the demo's settings with: . {settings_file}

@@ -24,4 +24,6 @@ pub enum StrayKind {
     NoTicket,
     /// It is open with another access type or start than its ticket's.
     OtherTerms,
+    /// A session that the gateway did not open.
+    DirectSession,
 }

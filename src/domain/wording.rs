@@ -184,7 +184,7 @@ impl Ticket {
                 "The account was disabled early, outside Glassgate.".into()
             }
             (_, Some(EndReason::Bypassed)) => {
-                "Stopped because the account was used in a way that was not approved.".into()
+                "Stopped because access was found that differs from what was approved.".into()
             }
             (_, None) => return None,
         })

@@ -1,5 +1,6 @@
 //! The operator's side of a connection, from the first packet to the proof of the password.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::BytesMut;
@@ -8,16 +9,17 @@ use pgwire::api::auth::sasl::scram::{SCRAM_ITERATIONS, ScramServerAuth, gen_salt
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_rustls::TlsAcceptor;
 
+use super::Gateway;
 use super::refusal::Refusal;
 use super::startup::{Opening, Startup};
 use crate::target::postgres::ticket_of_account;
 use crate::wire::Stream;
 use crate::wire::frame::{Body, Frame, WireError};
-use crate::workflow::App;
 use crate::workflow::sessions::{self, Admission};
 
 /// PostgreSQL's own limit on a start-up packet.
 const HANDSHAKE_MESSAGE_LIMIT: usize = 10_000;
+const WRONG_PASSWORD: &str = "28P01";
 const PROTOCOL_3_0: u32 = 3 << 16;
 const SPECIAL: u16 = 1234;
 const CANCEL: u16 = 5678;
@@ -101,14 +103,24 @@ impl Client {
         }
     }
 
-    pub async fn log_in(&mut self, app: &App, startup: &Startup) -> Result<Admission, Refusal> {
+    pub async fn log_in(
+        &mut self,
+        gateway: &Gateway,
+        source: IpAddr,
+        startup: &Startup,
+    ) -> Result<Admission, Refusal> {
         let ticket_id = ticket_of_account(&startup.user).ok_or_else(|| {
             Refusal::denied(
                 "this user belongs to no ticket: copy the command from your ticket's page",
             )
         })?;
-        let admission = sessions::admit(app, ticket_id).await?;
-        self.prove_password(&admission.account.password).await?;
+        gateway.wrong_passwords.check(ticket_id, source)?;
+        let admission = sessions::admit(&gateway.app, ticket_id).await?;
+        self.prove_password(&admission.account.password).await.inspect_err(|refusal| {
+            if refusal.sqlstate == WRONG_PASSWORD {
+                gateway.wrong_passwords.count(ticket_id, source);
+            }
+        })?;
         let names = [&admission.address.database, &admission.ticket.terms.database.name];
         if startup
             .database
@@ -124,7 +136,7 @@ impl Client {
     }
 
     async fn prove_password(&mut self, password: &str) -> Result<(), Refusal> {
-        let failed = |_| Refusal::new("28P01", "password authentication failed");
+        let failed = |_| Refusal::new(WRONG_PASSWORD, "password authentication failed");
         let first = self.challenge(10, b"SCRAM-SHA-256\0\0").await?;
         let mut first = first.body();
         if first.string()? != b"SCRAM-SHA-256" {
@@ -157,11 +169,15 @@ impl Client {
         self.send(authentication(0, b"").bytes()).await
     }
 
+    /// Clients show an error only once they have sent their start-up packet.
+    pub async fn turn_away(&mut self, message: String) -> Refusal {
+        tokio::time::timeout(Duration::from_secs(1), self.opening(None)).await.ok();
+        Refusal::new("53300", message)
+    }
+
     /// Says why, if the client can still be told, and hangs up.
-    pub async fn dismiss(mut self, refusal: Refusal) {
-        if self.is_mid_message {
-            return;
-        }
+    pub async fn dismiss(mut self, refusal: Option<Refusal>) {
+        let Some(refusal) = refusal.filter(|refusal| !self.is_mid_message && !refusal.is_a_hang_up()) else { return };
         let goodbye = async {
             self.send(refusal.frame().bytes()).await?;
             self.stream.shutdown().await?;

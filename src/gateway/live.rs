@@ -1,6 +1,6 @@
 //! The tickets that have a session on this server: their way into the ledger, and their end.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
@@ -8,34 +8,26 @@ use tokio::sync::{SetOnce, mpsc, oneshot};
 use tokio::time::{sleep, timeout};
 use uuid::Uuid;
 
+use super::recorder::{self, LEDGER_TIMEOUT, SESSIONS_PER_COMMIT, Submission};
 use super::refusal::Refusal;
 use crate::clock;
 use crate::domain::Ticket;
-use crate::wire::Address;
+use crate::ledger::outcome::Finished;
 use crate::workflow::App;
 use crate::workflow::sessions::{self, Record};
 
 /// Covers for a signal that was lost.
 const LEDGER_POLL: Duration = Duration::from_millis(500);
 const CLOCK_POLL: Duration = Duration::from_millis(200);
-const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
-const SESSIONS_PER_COMMIT: usize = 64;
 
 pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-struct Submission {
-    records: Vec<Record>,
-    outcome: oneshot::Sender<Result<(), Refusal>>,
-}
-
 pub struct LiveTicket {
-    pub address: Address,
-    /// The cancel keys of its sessions.
-    pub cancel_keys: Mutex<HashSet<Vec<u8>>>,
-    ticket: Ticket,
+    pub ticket: Ticket,
     recorder: mpsc::Sender<Submission>,
+    outcomes: Arc<Mutex<Vec<Finished>>>,
     cut: SetOnce<String>,
 }
 
@@ -43,34 +35,23 @@ pub struct LiveTicket {
 pub struct LiveTickets(Mutex<HashMap<Uuid, Weak<LiveTicket>>>);
 
 impl LiveTickets {
-    pub fn join(&self, app: &Arc<App>, ticket: Ticket, address: Address) -> Arc<LiveTicket> {
+    pub fn join(&self, app: &Arc<App>, ticket: Ticket) -> Arc<LiveTicket> {
         let mut tickets = locked(&self.0);
         if let Some(live) = tickets.get(&ticket.id).and_then(Weak::upgrade) {
             return live;
         }
-        let (recorder, submissions) = mpsc::channel(SESSIONS_PER_COMMIT);
-        tokio::spawn(record_in_groups(app.clone(), ticket.clone(), submissions));
-        let live = Arc::new(LiveTicket {
-            address,
-            cancel_keys: Mutex::default(),
-            ticket,
-            recorder,
-            cut: SetOnce::new(),
-        });
+        let ((recorder, submissions), outcomes) =
+            (mpsc::channel(SESSIONS_PER_COMMIT), Arc::<Mutex<_>>::default());
+        tokio::spawn(recorder::run(app.clone(), ticket.clone(), submissions, outcomes.clone()));
+        let live = Arc::new(LiveTicket { ticket, recorder, outcomes, cut: SetOnce::new() });
         tickets.insert(live.ticket.id, Arc::downgrade(&live));
         live
     }
 
-    fn all(&self) -> Vec<Arc<LiveTicket>> {
+    fn ids(&self) -> Vec<Uuid> {
         let mut tickets = locked(&self.0);
         tickets.retain(|_, live| live.strong_count() > 0);
-        tickets.values().filter_map(Weak::upgrade).collect()
-    }
-
-    pub fn server_of(&self, cancel_key: &[u8]) -> Option<Address> {
-        let live =
-            self.all().into_iter().find(|live| locked(&live.cancel_keys).contains(cancel_key))?;
-        Some(live.address.clone())
+        tickets.keys().copied().collect()
     }
 
     /// Never returns.
@@ -78,7 +59,7 @@ impl LiveTickets {
         let mut changes = app.changes();
         loop {
             timeout(LEDGER_POLL, changes.changed()).await.ok();
-            let ids: Vec<Uuid> = self.all().iter().map(|live| live.ticket.id).collect();
+            let ids = self.ids();
             if ids.is_empty() {
                 continue;
             }
@@ -97,14 +78,27 @@ impl LiveTickets {
 }
 
 impl LiveTicket {
-    /// Returns once `records` are durable.
-    pub async fn record(&self, records: Vec<Record>) -> Result<(), Refusal> {
-        let (outcome, recorded) = oneshot::channel();
+    /// Returns the first one's index in the ledger, once `records` are durable.
+    pub async fn record(&self, records: Vec<Record>) -> Result<i64, Refusal> {
+        let (reply, recorded) = oneshot::channel();
         self.recorder
-            .send(Submission { records, outcome })
+            .send(Submission::Before(records, reply))
             .await
             .map_err(|_| Refusal::unrecorded())?;
         recorded.await.map_err(|_| Refusal::unrecorded())?
+    }
+
+    pub fn report(&self, outcomes: Vec<Finished>) {
+        if !outcomes.is_empty() {
+            locked(&self.outcomes).extend(outcomes);
+        }
+    }
+
+    /// Returns once this and the outcomes so far have been written, or could not be.
+    pub async fn record_afterwards(&self, record: Record) {
+        let (reply, done) = oneshot::channel();
+        self.recorder.send(Submission::After(record, reply)).await.ok();
+        done.await.ok();
     }
 
     /// Returns when the access is over. The planned end needs no word from the ledger.
@@ -119,27 +113,6 @@ impl LiveTicket {
         tokio::select! {
             reason = self.cut.wait() => Refusal::new("57P01", reason),
             () = planned_end => Refusal::new("57P01", sessions::expiry(&self.ticket)),
-        }
-    }
-}
-
-/// What arrives during one commit shares the next.
-async fn record_in_groups(
-    app: Arc<App>,
-    ticket: Ticket,
-    mut submissions: mpsc::Receiver<Submission>,
-) {
-    let mut group = vec![];
-    while submissions.recv_many(&mut group, SESSIONS_PER_COMMIT).await > 0 {
-        let records =
-            group.iter_mut().flat_map(|submission| submission.records.drain(..)).collect();
-        let outcome = match timeout(LEDGER_TIMEOUT, sessions::record(&app, &ticket, records)).await
-        {
-            Ok(outcome) => outcome.map_err(Refusal::from),
-            Err(_) => Err(Refusal::unrecorded()),
-        };
-        for submission in group.drain(..) {
-            submission.outcome.send(outcome.clone()).ok();
         }
     }
 }

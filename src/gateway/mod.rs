@@ -1,10 +1,17 @@
 //! The operator's way into a PostgreSQL database. Nothing passes that is not in the ledger.
 
+mod attempts;
+pub mod console;
+mod execution;
 mod handshake;
 mod live;
+mod prepared;
+mod recorder;
 mod refusal;
 mod relay;
+mod session;
 mod startup;
+mod text;
 mod tracker;
 mod upstream;
 
@@ -12,57 +19,66 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
+use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use uuid::Uuid;
 
+use self::attempts::WrongPasswords;
 use self::handshake::Client;
 use self::live::LiveTickets;
 use self::refusal::Refusal;
-use self::startup::Opening;
-use crate::ledger::Fact;
+use self::relay::Relay;
+use self::session::Session;
+use self::startup::{Opening, Startup};
+use crate::wire::Stream;
 use crate::workflow::App;
-use crate::workflow::sessions::{Admission, Record};
+use crate::workflow::sessions::{self, Admission};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const CONNECTIONS_IN_ALL: usize = 1000;
 
 pub struct Gateway {
     app: Arc<App>,
-    /// If set, operators must use it.
-    tls: Option<TlsAcceptor>,
     live: LiveTickets,
+    wrong_passwords: WrongPasswords,
     room: Semaphore,
+    connections: TaskTracker,
+    runtime: Handle,
+    stopping: CancellationToken,
 }
 
 impl Gateway {
-    pub fn new(app: Arc<App>, tls: Option<TlsAcceptor>) -> Arc<Self> {
-        Arc::new(Self {
-            app,
-            tls,
-            live: LiveTickets::default(),
-            room: Semaphore::new(CONNECTIONS_IN_ALL),
-        })
+    pub fn new(app: Arc<App>) -> Arc<Self> {
+        let (live, wrong_passwords, connections, stopping) = Default::default();
+        let (room, runtime) = (Semaphore::new(CONNECTIONS_IN_ALL), Handle::current());
+        Arc::new(Self { app, live, wrong_passwords, room, connections, runtime, stopping })
     }
 
     pub fn connections(&self) -> usize {
         CONNECTIONS_IN_ALL - self.room.available_permits()
     }
 
-    /// Runs until `stop`, which also ends every session.
-    pub async fn run(self: Arc<Self>, listener: TcpListener, stop: CancellationToken) {
-        let connections = TaskTracker::new();
+    /// Runs until `stop`, which also ends every session. With `tls`, operators must use it.
+    pub async fn run(
+        self: Arc<Self>,
+        listener: TcpListener,
+        tls: Option<TlsAcceptor>,
+        stop: CancellationToken,
+    ) {
         let accepting = async {
             loop {
                 match listener.accept().await {
-                    Ok((tcp, peer)) => drop(connections.spawn(self.clone().serve(
-                        tcp,
-                        peer.ip().to_canonical(),
-                        stop.clone(),
-                    ))),
+                    Ok((tcp, peer)) => {
+                        tcp.set_nodelay(true).ok();
+                        self.connections.spawn(self.clone().serve(
+                            Box::new(tcp),
+                            peer.ip().to_canonical(),
+                            tls.clone(),
+                        ));
+                    }
                     Err(error) => {
                         tracing::error!("the gateway cannot accept connections: {error}");
                         tokio::time::sleep(Duration::from_millis(100)).await;
@@ -72,72 +88,85 @@ impl Gateway {
         };
         stop.run_until_cancelled(async { tokio::join!(accepting, self.live.cut_ended(&self.app)) })
             .await;
-        connections.close();
-        connections.wait().await;
+        self.stopping.cancel();
+        self.connections.close();
+        self.connections.wait().await;
     }
 
-    async fn serve(self: Arc<Self>, tcp: TcpStream, source: IpAddr, stop: CancellationToken) {
-        tcp.set_nodelay(true).ok();
-        let mut client = Client::new(Box::new(tcp));
+    async fn serve(self: Arc<Self>, stream: Stream, source: IpAddr, tls: Option<TlsAcceptor>) {
+        let (mut client, mut session) = (Client::new(stream), None);
         let outcome = match self.room.try_acquire() {
-            Ok(_place) => {
-                stop.run_until_cancelled(self.converse(&mut client, source)).await.unwrap_or_else(
-                    || Err(Refusal::new("57P01", "this gateway is shutting down; connect again")),
-                )
-            }
-            Err(_) => Err(Refusal::new(
-                "53300",
-                format!("this gateway is at its limit of {CONNECTIONS_IN_ALL} connections"),
-            )),
+            Ok(_place) => self
+                .stopping
+                .run_until_cancelled(self.converse(&mut client, &mut session, source, tls.as_ref()))
+                .await
+                .unwrap_or_else(|| {
+                    Err(Refusal::new("57P01", "this gateway is shutting down; connect again"))
+                }),
+            Err(_) => Err(client
+                .turn_away(format!(
+                    "this gateway is at its limit of {CONNECTIONS_IN_ALL} connections"
+                ))
+                .await),
         };
-        if let Err(refusal) = outcome {
-            client.dismiss(refusal).await;
-        }
+        let closing = async {
+            if let Some(session) = session {
+                session.close(&self.app).await;
+            }
+        };
+        tokio::join!(client.dismiss(outcome.err()), closing);
     }
 
-    async fn converse(&self, client: &mut Client, source: IpAddr) -> Result<(), Refusal> {
-        let handshake = async {
-            match client.opening(self.tls.as_ref()).await? {
-                Opening::Cancel(key) => {
-                    if let Some(address) = self.live.server_of(&key) {
-                        upstream::cancel(&address, &key).await;
-                    }
-                    Ok(None)
-                }
-                Opening::Session(startup) => {
-                    Ok::<_, Refusal>(Some((client.log_in(&self.app, &startup).await?, startup)))
-                }
-            }
-        };
-        let too_slow = || {
+    async fn converse(
+        &self,
+        client: &mut Client,
+        session: &mut Option<Session>,
+        source: IpAddr,
+        tls: Option<&TlsAcceptor>,
+    ) -> Result<(), Refusal> {
+        let too_slow = |_| {
             Refusal::new(
                 "08P01",
                 format!("logging in must take under {} seconds", HANDSHAKE_TIMEOUT.as_secs()),
             )
         };
-        let Some((admission, startup)) =
-            tokio::time::timeout(HANDSHAKE_TIMEOUT, handshake).await.map_err(|_| too_slow())??
+        let handshake =
+            tokio::time::timeout(HANDSHAKE_TIMEOUT, self.handshake(client, source, tls)).await;
+        let Some((Admission { ticket, account, address }, startup)) =
+            handshake.map_err(too_slow)??
         else {
             return Ok(());
         };
 
-        let Admission { ticket, account, address } = admission;
-        let live = self.live.join(&self.app, ticket, address);
-        let session = async {
-            let id = Uuid::new_v4();
-            let fact = Fact::SessionOpened { session: id, settings: startup.settings.clone() };
-            live.record(vec![Record { fact, sealed_text: None, source }]).await?;
-            let database =
-                upstream::log_in(&live.address, &startup, &account.target_password).await?;
-            client.welcome().await?;
-            relay::Session { id, source, keys: &self.app.store.keys, live: &live }
-                .relay(client, database)
-                .await
-        };
+        let live = self.live.join(&self.app, ticket);
+        let session = session.insert(Session::new(
+            Relay::new(source, live.clone(), self.app.store.keys.clone()),
+            address,
+        ));
         tokio::select! {
             biased;
             refusal = live.ended() => Err(refusal),
-            outcome = session => outcome,
+            outcome = session.run(&self.app, client, &startup, &account.target_password) => outcome,
+        }
+    }
+
+    /// `None` for a cancel request, which is all that its connection carries.
+    async fn handshake(
+        &self,
+        client: &mut Client,
+        source: IpAddr,
+        tls: Option<&TlsAcceptor>,
+    ) -> Result<Option<(Admission, Startup)>, Refusal> {
+        match client.opening(tls).await? {
+            Opening::Cancel(key) => {
+                if let Some(address) = sessions::server_of_cancel_key(&self.app, &key).await? {
+                    upstream::cancel(&address, &key).await;
+                }
+                Ok(None)
+            }
+            Opening::Session(startup) => {
+                Ok(Some((client.log_in(self, source, &startup).await?, startup)))
+            }
         }
     }
 }

@@ -3,15 +3,17 @@
 use crate::wire::frame::{Frame, WireError};
 use crate::workflow::Error;
 
+const HANG_UP: &str = "08006";
+
 #[derive(Debug, Clone)]
 pub struct Refusal {
-    pub sqlstate: &'static str,
+    pub sqlstate: String,
     pub message: String,
 }
 
 impl Refusal {
-    pub fn new(sqlstate: &'static str, message: impl Into<String>) -> Self {
-        Self { sqlstate, message: message.into() }
+    pub fn new(sqlstate: &str, message: impl Into<String>) -> Self {
+        Self { sqlstate: sqlstate.into(), message: message.into() }
     }
 
     pub fn denied(message: impl Into<String>) -> Self {
@@ -25,6 +27,10 @@ impl Refusal {
     pub fn unrecorded() -> Self {
         Self::new("58000", "the ledger cannot be reached, and nothing runs without being recorded")
     }
+
+    pub fn is_a_hang_up(&self) -> bool {
+ self.sqlstate == HANG_UP
+}
 
     pub fn frame(&self) -> Frame {
         let message = self.message.replace('\0', "");
@@ -46,7 +52,7 @@ impl From<WireError> for Refusal {
         let sqlstate = match error {
             WireError::Malformed(_) => "08P01",
             WireError::TooLarge { .. } => "54000",
-            WireError::Closed => "08006",
+            WireError::Closed => HANG_UP,
         };
         Self::new(sqlstate, error.to_string())
     }

@@ -1,7 +1,7 @@
 //! Passes messages both ways. The operator's wait for the ledger; the database's stream through.
 
 use std::net::IpAddr;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::handshake::Client;
 use super::live::{LiveTicket, locked};
 use super::refusal::Refusal;
-use super::tracker::Tracker;
+use super::tracker::{Batch, Tracker};
 use super::upstream::Database;
 use crate::keys::Keys;
 use crate::ledger::Fact;
@@ -19,43 +19,50 @@ use crate::wire::frame::{Body, Frame, HEADER, WireError, announced_size, fill};
 use crate::workflow::Error;
 use crate::workflow::sessions::Record;
 
-const MESSAGE_LIMIT: usize = 16 << 20;
-const CHUNK: usize = 64 << 10;
+pub const MESSAGE_LIMIT: usize = 16 << 20;
+const CHUNK: usize = 256 << 10;
 /// Bounds one commit, since a short Bind can stand for a long statement.
 const RECORDED_AT_ONCE: usize = 1 << 20;
 
-pub struct Session<'a> {
+pub struct Relay {
     pub id: Uuid,
     pub source: IpAddr,
-    pub keys: &'a Keys,
-    pub live: &'a LiveTicket,
-}
-
-struct Relay<'a> {
-    session: Session<'a>,
+    pub live: Arc<LiveTicket>,
+    keys: Arc<Keys>,
     tracker: Mutex<Tracker>,
     database_answered: Notify,
-    cancel_key: OnceLock<Vec<u8>>,
 }
 
-impl Session<'_> {
-    pub async fn relay(self, client: &mut Client, database: Database) -> Result<(), Refusal> {
-        let relay = Relay {
-            session: self,
+impl Relay {
+    pub fn new(source: IpAddr, live: Arc<LiveTicket>, keys: Arc<Keys>) -> Self {
+        Self {
+            id: Uuid::new_v4(),
+            source,
+            live,
+            keys,
             tracker: Mutex::new(Tracker::new()),
             database_answered: Notify::new(),
-            cancel_key: OnceLock::new(),
-        };
+        }
+    }
+
+    pub async fn run(&self, client: &mut Client, database: Database) -> Result<(), Refusal> {
         let (from_operator, to_operator) = tokio::io::split(&mut client.stream);
         let (from_database, to_database) = tokio::io::split(database.stream);
         tokio::select! {
-            outcome = relay.towards_database(from_operator, &mut client.inbox, to_database) => outcome,
-            outcome = relay.towards_operator(from_database, database.inbox, to_operator, &mut client.is_mid_message) => outcome,
+            outcome = self.towards_database(from_operator, &mut client.inbox, to_database) => outcome,
+            outcome = self.towards_operator(from_database, database.inbox, to_operator, &mut client.is_mid_message) => outcome,
         }
     }
-}
 
-impl Relay<'_> {
+    /// Hands over the outcomes of what is left. Returns whether the database may still be at work.
+    pub fn abandon(&self) -> bool {
+        let mut tracker = locked(&self.tracker);
+        let was_busy = tracker.is_busy();
+        tracker.abandon();
+        self.live.report(tracker.take_finished());
+        was_busy
+    }
+
     async fn towards_database(
         &self,
         mut operator: impl AsyncRead + Unpin,
@@ -63,51 +70,55 @@ impl Relay<'_> {
         mut database: impl AsyncWrite + Unpin,
     ) -> Result<(), Refusal> {
         loop {
-            while locked(&self.tracker).is_waiting() {
+            let (batch, is_waiting) = self.take_messages(inbox)?;
+            if batch.bytes.is_empty() {
                 tokio::select! {
-                    () = self.database_answered.notified() => {}
-                    // Reading on is how a hang-up is noticed during a long statement.
-                    filled = fill(&mut operator, inbox), if inbox.len() < CHUNK => filled?,
+                    () = self.database_answered.notified(), if is_waiting && !inbox.is_empty() => {}
+                    // Reading on while waiting is how a hang-up is noticed during a long statement.
+                    filled = fill(&mut operator, inbox), if !is_waiting || inbox.len() < CHUNK => filled?,
                 }
-            }
-            let (bytes, records) = self.take_messages(inbox)?;
-            if bytes.is_empty() {
-                fill(&mut operator, inbox).await?;
                 continue;
             }
-            if !records.is_empty() {
-                self.session.live.record(records).await?;
+            if !batch.statements.is_empty() {
+                let first_index =
+                    self.live.record(self.records(&batch).map_err(Error::from)?).await?;
+                locked(&self.tracker).recorded_at(first_index);
             }
-            database.write_all(&bytes).await?;
+            database.write_all(&batch.bytes).await?;
             database.flush().await?;
-            if bytes.len() > CHUNK {
+            if batch.bytes.len() > CHUNK {
                 // Gives back the memory of a large message.
                 *inbox = BytesMut::from(&inbox[..]);
             }
         }
     }
 
-    /// The whole messages that may go on together, and what must be recorded before they do.
-    fn take_messages(&self, inbox: &mut BytesMut) -> Result<(Vec<u8>, Vec<Record>), Refusal> {
-        let Session { id, source, keys, .. } = self.session;
+    fn take_messages(&self, inbox: &mut BytesMut) -> Result<(Batch, bool), Refusal> {
         let mut tracker = locked(&self.tracker);
-        let (mut bytes, mut records, mut recorded) = (vec![], vec![], 0);
+        let (mut batch, mut counted, mut recorded) = (Batch::default(), 0, 0);
         while !tracker.is_waiting()
             && recorded < RECORDED_AT_ONCE
             && let Some(frame) = Frame::take(inbox, MESSAGE_LIMIT)?
         {
-            if let Some(statement) = tracker.sent(&frame)? {
-                let (text_hash, sealed) = statement.seal(keys).map_err(Error::from)?;
-                let fact = match statement.prepared_as {
-                    Some(_) => Fact::StatementPrepared { session: id, text_hash },
-                    None => Fact::StatementExecuted { session: id, text_hash },
-                };
-                recorded += sealed.len();
-                records.push(Record { fact, sealed_text: Some(sealed), source });
-            }
-            bytes.extend_from_slice(frame.bytes());
+            tracker.sent(&frame, &mut batch)?;
+            recorded +=
+                batch.statements[counted..].iter().map(|(text, _)| text.sql.len()).sum::<usize>();
+            counted = batch.statements.len();
         }
-        Ok((bytes, records))
+        Ok((batch, tracker.is_waiting()))
+    }
+
+    fn records(&self, batch: &Batch) -> anyhow::Result<Vec<Record>> {
+        let mut records = vec![];
+        for (text, effect) in &batch.statements {
+            let (session, (text_hash, sealed)) = (self.id, text.seal(&self.keys)?);
+            let fact = match *effect {
+                Some(effect) => Fact::StatementExecuted { session, effect, text_hash },
+                None => Fact::StatementPrepared { session, text_hash },
+            };
+            records.push(Record { fact, sealed_text: Some(sealed), source: self.source });
+        }
+        Ok(records)
     }
 
     async fn towards_operator(
@@ -127,7 +138,8 @@ impl Relay<'_> {
                 *is_mid_message = rest_of_message > 0;
                 inbox.advance(ready);
             }
-            inbox.reserve(CHUNK);
+            // The buffer grows only for a session whose results fill it.
+            inbox.reserve((4 * ready).min(CHUNK));
             match fill(&mut database, &mut inbox).await {
                 Err(WireError::Closed) => return Ok(()),
                 filled => filled?,
@@ -138,31 +150,20 @@ impl Relay<'_> {
     /// Returns how many of `bytes` can be passed on. Rows are skipped over, however large.
     fn scan(&self, bytes: &[u8], rest_of_message: &mut usize) -> Result<usize, Refusal> {
         let mut tracker = locked(&self.tracker);
-        let mut unread = bytes;
+        let (mut unread, was_waiting) = (bytes, tracker.is_waiting());
         loop {
             let skipped = unread.len().min(*rest_of_message);
             *rest_of_message -= skipped;
             unread = &unread[skipped..];
             let Some(size) = announced_size(unread)? else { break };
-            let tag = unread[0];
-            if tag == b'K' || Tracker::follows(tag) {
-                let Some(body) = unread.get(HEADER..size) else { break };
-                if tag == b'K' && self.cancel_key.set(body.to_vec()).is_ok() {
-                    locked(&self.session.live.cancel_keys).insert(body.to_vec());
-                }
-                tracker.received(tag, Body(body))?;
-                self.database_answered.notify_one();
-            }
+            let Some(body) = unread.get(HEADER..Tracker::needs(unread[0], size)) else { break };
+            tracker.received(unread[0], size, Body(body))?;
             *rest_of_message = size;
         }
-        Ok(bytes.len() - unread.len())
-    }
-}
-
-impl Drop for Relay<'_> {
-    fn drop(&mut self) {
-        if let Some(key) = self.cancel_key.get() {
-            locked(&self.session.live.cancel_keys).remove(key);
+        if was_waiting && !tracker.is_waiting() {
+            self.database_answered.notify_one();
         }
+        self.live.report(tracker.take_finished());
+        Ok(bytes.len() - unread.len())
     }
 }

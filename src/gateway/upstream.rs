@@ -1,6 +1,6 @@
 //! The database's side of a connection: logging in as the ticket's role, and cancelling.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use bytes::BytesMut;
 use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, ScramSha256};
 use postgres_protocol::message::frontend;
@@ -15,11 +15,18 @@ const LOG_IN_MESSAGE_LIMIT: usize = 1 << 20;
 
 pub struct Database {
     pub stream: Stream,
-    /// Bytes that have been read and not yet passed on.
+    /// Bytes that have been read and not yet passed on: at first, the server's greeting.
     pub inbox: BytesMut,
+    pub cancel_key: Vec<u8>,
 }
 
-/// Returns once the password is accepted. What the server says next goes to the operator.
+pub fn greeting<'a>(
+    parameters: impl IntoIterator<Item = (&'a str, &'a str)>,
+) -> std::io::Result<BytesMut> {
+    let mut greeting = BytesMut::new();
+    frontend::startup_message(parameters, &mut greeting).map(|()| greeting)
+}
+
 pub async fn log_in(
     address: &Address,
     startup: &Startup,
@@ -27,34 +34,56 @@ pub async fn log_in(
 ) -> Result<Database, Refusal> {
     let identity = [("user", startup.user.as_str()), ("database", address.database.as_str())];
     let settings = startup.settings.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-    let mut greeting = BytesMut::new();
-    frontend::startup_message(settings.chain(identity), &mut greeting)?;
+    let greeting = greeting(settings.chain(identity))?;
     address.connect(|stream| authenticate(stream, greeting.clone(), password)).await.map_err(
         |error| {
             tracing::warn!(user = startup.user, "the gateway cannot log in: {error:#}");
-            Refusal::new("08001", format!("{error:#}"))
+            // The operator's own password was right, so a client must not ask for it again.
+            let sqlstate = error
+                .downcast_ref::<Rejected>()
+                .map(|refusal| refusal.sqlstate.as_str())
+                .filter(|code| *code != "28P01");
+            Refusal::new(sqlstate.unwrap_or("08001"), format!("{error:#}"))
         },
     )
 }
 
-async fn authenticate(
+/// Returns once the server is ready for a query.
+pub async fn authenticate(
     mut stream: Stream,
     mut outbox: BytesMut,
     password: &str,
 ) -> Result<Database> {
-    let mut inbox = BytesMut::new();
+    let (mut inbox, mut welcome, mut cancel_key) = (BytesMut::new(), BytesMut::new(), vec![]);
     let mut scram: Option<ScramSha256> = None;
     loop {
         stream.write_all_buf(&mut outbox).await?;
         stream.flush().await?;
         let frame = Frame::read(&mut stream, &mut inbox, LOG_IN_MESSAGE_LIMIT).await?;
         let mut body = frame.body();
-        if frame.tag() != b'R' {
-            let field = |field| frame.body().error_field(field).unwrap_or_default();
-            bail!(Rejected { sqlstate: field(b'C'), message: field(b'M') });
+        match frame.tag() {
+            b'R' => {}
+            b'E' => {
+                let field = |field| frame.body().error_field(field).unwrap_or_default();
+                bail!(Rejected { sqlstate: field(b'C'), message: field(b'M') });
+            }
+            tag => {
+                ensure!(
+                    scram.is_none() && welcome.len() < LOG_IN_MESSAGE_LIMIT,
+                    "the server did not finish the log-in"
+                );
+                welcome.extend_from_slice(frame.bytes());
+                if tag == b'K' {
+                    cancel_key = body.0.to_vec();
+                } else if tag == b'Z' {
+                    welcome.extend_from_slice(&inbox);
+                    return Ok(Database { stream, inbox: welcome, cancel_key });
+                }
+                continue;
+            }
         }
         match (body.i32()?, &mut scram) {
-            (0, None) => return Ok(Database { stream, inbox }),
+            (0, None) => {}
             (3, None) => frontend::password_message(password.as_bytes(), &mut outbox)?,
             (10, None) => {
                 let scram = scram

@@ -6,9 +6,10 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::statements::Outcome;
+use super::outcome::{Finished, Outcome};
 use crate::domain::{
-    Access, Actor, Email, EndReason, Origin, Role, State, Stray, TargetKind, Terms, Time,
+    Access, Actor, Comparison, Effect, Email, EndReason, Origin, Role, State, Stray, TargetKind,
+    Terms, Time,
 };
 
 const FORMAT_VERSION: u32 = 1;
@@ -89,6 +90,10 @@ pub enum Fact {
         was_open_since: Option<Time>,
     },
 
+    #[serde(rename = "ticket.compared")]
+    Compared { comparison: Comparison },
+    #[serde(rename = "ticket.noted")]
+    Noted { note: String },
     #[serde(rename = "ticket.audit_complete")]
     AuditComplete { collected_until: Time },
 
@@ -99,12 +104,22 @@ pub enum Fact {
 
     #[serde(rename = "session.opened")]
     SessionOpened { session: Uuid, settings: BTreeMap<String, String> },
+    #[serde(rename = "session.closed")]
+    SessionClosed { session: Uuid },
+    #[serde(rename = "statements.finished")]
+    StatementsFinished { outcomes: Vec<Finished> },
     #[serde(rename = "statement.executed")]
-    StatementExecuted { session: Uuid, text_hash: String },
+    StatementExecuted { session: Uuid, effect: Effect, text_hash: String },
     #[serde(rename = "statement.prepared")]
     StatementPrepared { session: Uuid, text_hash: String },
     #[serde(rename = "statement.imported")]
-    StatementImported { text_hash: String, ran_at: Time, audit_event: String, outcome: Outcome },
+    StatementImported {
+        effect: Effect,
+        text_hash: String,
+        ran_at: Time,
+        audit_event: String,
+        outcome: Outcome,
+    },
 
     #[serde(rename = "customer.added")]
     CustomerAdded { slug: String, name: String, approvers: Vec<Email> },

@@ -1,13 +1,13 @@
 //! Appends to one log. The log's row is its lock and its counter, so indices have no gaps.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use sea_orm::FromQueryResult;
-use serde::Deserialize;
 use uuid::Uuid;
 
-use super::Leaf;
+use super::outcome::{BLOCK, Tally};
 use super::tree::Frontier;
-use crate::store::Tx;
+use super::{Fact, Leaf};
+use crate::store::{Store, Tx};
 
 pub struct Entry {
     pub leaf: Leaf,
@@ -18,28 +18,35 @@ pub async fn create_log(tx: &Tx, log_id: Uuid) -> Result<()> {
     tx.run("INSERT INTO ledger_logs (id) VALUES ($1)", [log_id.into()]).await.map(drop)
 }
 
-/// Nobody else appends to this log until the transaction ends.
-pub struct LockedLog<'a> {
-    tx: &'a Tx,
-    id: Uuid,
+/// The end of a log, as it was last seen.
+#[derive(Clone)]
+pub struct Tail {
+    log_id: Uuid,
     frontier: Frontier,
 }
 
+/// Writes nothing unless the log still ends where the caller saw it end.
 const APPEND: &str = "
-    WITH new AS (
-        SELECT $2 + place - 1 AS index, ticket_id, event, leaf, hashes, sealed
-        FROM unnest($3::uuid[], $4::text[], $5::text[], $6::bytea[], $7::bytea[])
-             WITH ORDINALITY AS new (ticket_id, event, leaf, hashes, sealed, place)
-    ), entries AS (
-        INSERT INTO ledger_entries (log_id, index, ticket_id, event, leaf, hashes)
-        SELECT $1, index, nullif(ticket_id, '00000000-0000-0000-0000-000000000000'), event, leaf, hashes FROM new
+    WITH log AS (
+        UPDATE ledger_logs SET size = $2 + cardinality($6), frontier = $4
+        WHERE id = $1 AND size = $2 AND frontier = $3 RETURNING id
     ), texts AS (
-        INSERT INTO statement_texts (log_id, index, sealed) SELECT $1, index, sealed FROM new WHERE sealed <> ''
+        INSERT INTO statement_texts (log_id, index, sealed)
+        SELECT id, $2 + place - 1, sealed FROM log, unnest($10::bytea[]) WITH ORDINALITY AS new (sealed, place)
+        WHERE sealed <> ''
+    ), tally AS (
+        INSERT INTO tallies AS t SELECT $5, ($11::bigint[])[1], $11[2], $11[3], $11[4], $11[5] FROM log WHERE 0 <> ANY ($11)
+        ON CONFLICT (ticket_id) DO UPDATE SET
+            reads = t.reads + $11[1], writes = t.writes + $11[2], errors = t.errors + $11[3],
+            rows_returned = t.rows_returned + $11[4], rows_changed = t.rows_changed + $11[5]
     )
-    UPDATE ledger_logs SET size = $2 + cardinality($5), frontier = $8 WHERE id = $1";
+    INSERT INTO ledger_entries (log_id, index, ticket_id, event, leaf, hashes, block)
+    SELECT id, $2 + place - 1, $5::uuid, event, leaf, hashes, nullif(block, -1)
+    FROM log, unnest($6::text[], $7::text[], $8::bytea[], $9::bigint[]) WITH ORDINALITY AS new (event, leaf, hashes, block, place)";
 
-impl<'a> LockedLog<'a> {
-    pub async fn lock(tx: &'a Tx, id: Uuid) -> Result<Self> {
+impl Tail {
+    /// Nobody else appends to this log until `tx` ends.
+    pub async fn lock(tx: &Tx, log_id: Uuid) -> Result<Self> {
         #[derive(FromQueryResult)]
         struct Row {
             size: i64,
@@ -47,36 +54,61 @@ impl<'a> LockedLog<'a> {
         }
         let sql = "SELECT size, frontier FROM ledger_logs WHERE id = $1 FOR UPDATE";
         let row: Row =
-            tx.rows(sql, [id.into()]).await?.pop().context("the ledger has no such log")?;
-        Ok(Self { tx, id, frontier: Frontier::from_bytes(row.size.try_into()?, &row.frontier)? })
+            tx.rows(sql, [log_id.into()]).await?.pop().context("the ledger has no such log")?;
+        Ok(Self { log_id, frontier: Frontier::from_bytes(row.size.try_into()?, &row.frontier)? })
     }
 
-    pub async fn append(mut self, entries: Vec<Entry>) -> Result<()> {
-        #[derive(Deserialize)]
-        struct Tag {
-            event: String,
-        }
-        let first = i64::try_from(self.frontier.size())?;
-        let (mut tickets, mut events, mut leaves) = (vec![], vec![], vec![]);
-        let (mut hashes, mut texts) = (vec![], vec![]);
-        for entry in entries {
-            let leaf = serde_json::to_string(&entry.leaf)?;
-            tickets.push(entry.leaf.ticket.unwrap_or_default());
-            events.push(serde_json::from_str::<Tag>(&leaf)?.event);
-            hashes.push(self.frontier.push(leaf.as_bytes()));
-            leaves.push(leaf);
-            texts.push(entry.sealed_text.unwrap_or_default());
+    /// The index that the next entry gets.
+    pub fn size(&self) -> i64 {
+        self.frontier.size().cast_signed()
+    }
+
+    /// For a tail that `tx` has locked.
+    pub async fn append(&self, tx: &Tx, entries: &[Entry]) -> Result<Self> {
+        self.try_append(tx, entries).await?.context("a locked log has moved")
+    }
+
+    /// One round trip, and no transaction needed. Returns `None` if someone else has appended since.
+    pub async fn try_append(&self, store: &Store, entries: &[Entry]) -> Result<Option<Self>> {
+        let Some(ticket_id) = entries.first().map(|entry| entry.leaf.ticket) else {
+            return Ok(Some(self.clone()));
+        };
+        let (mut next, mut tally) = (self.clone(), Tally::default());
+        let (mut events, mut leaves, mut hashes, mut blocks, mut texts) =
+            (vec![], vec![], vec![], vec![], vec![]);
+        for Entry { leaf, sealed_text } in entries {
+            ensure!(
+                leaf.ticket == ticket_id,
+                "entries that are appended together must be of one ticket"
+            );
+            let text = serde_json::to_string(leaf)?;
+            // Each leaf starts {"version":1,"event":"…".
+            events.push(text.split('"').nth(5).context("a leaf has no event")?.to_owned());
+            hashes.push(next.frontier.push(text.as_bytes()));
+            leaves.push(text);
+            blocks.push(match &leaf.fact {
+                Fact::StatementsFinished { outcomes } => {
+                    outcomes.first().map_or(-1, |first| first.statement / BLOCK)
+                }
+                _ => -1,
+            });
+            texts.push(sealed_text.clone().unwrap_or_default());
+            tally.count(&leaf.fact);
         }
         let values = [
-            self.id.into(),
-            first.into(),
-            tickets.into(),
+            self.log_id.into(),
+            self.size().into(),
+            self.frontier.to_bytes().into(),
+            next.frontier.to_bytes().into(),
+            ticket_id.into(),
             events.into(),
             leaves.into(),
             hashes.into(),
+            blocks.into(),
             texts.into(),
-            self.frontier.to_bytes().into(),
+            vec![tally.reads, tally.writes, tally.errors, tally.rows_returned, tally.rows_changed]
+                .into(),
         ];
-        self.tx.run(APPEND, values).await.map(drop)
+        Ok((store.run(APPEND, values).await? > 0).then_some(next))
     }
 }

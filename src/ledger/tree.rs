@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use tlog_tiles::{Hash, node_hash, record_hash};
 
+#[derive(Clone)]
 pub struct Frontier {
     size: u64,
     /// One root for each bit set in `size`, largest subtree first.

@@ -4,9 +4,13 @@ use anyhow::{Context, Result};
 use askama::Template;
 
 use super::Notice;
-use crate::domain::{Email, State, Stray, StrayKind, Ticket, Time, exact_time, minute};
+use crate::domain::{Comparison, Email, State, Stray, StrayKind, Ticket, Time, exact_time, minute};
+use crate::ledger::outcome::Tally;
 use crate::site::Site;
 use crate::store::outbox::Mail;
+
+const NOTE: &str = "The operator's note";
+const DIFFERENCES_MAILED: usize = 20;
 
 pub struct Reader<'a> {
     pub email: &'a Email,
@@ -89,7 +93,7 @@ pub fn mail(site: &Site, ticket: &Ticket, reader: &Reader<'_>, notice: Notice<'_
     };
     // The code's mail leaves out the operator's own words, which could hold a link.
     let with_details = code.is_none();
-    let letter = Letter {
+    let mut letter = Letter {
         provider,
         headline,
         paragraphs,
@@ -99,7 +103,42 @@ pub fn mail(site: &Site, ticket: &Ticket, reader: &Reader<'_>, notice: Notice<'_
         facts: facts(ticket, with_details),
         quotes: if with_details { quotes(ticket) } else { vec![] },
     };
+    let differences;
+    match notice {
+        Notice::Ended(summary) if ticket.started_at.is_some() => {
+            if !ticket.is_on_oracle() {
+                let Tally { reads, writes, errors, rows_returned, rows_changed } = summary.tally;
+                letter.facts.push((
+                    "Statements",
+                    format!("reads: {reads}, writes: {writes}, errors: {errors}"),
+                ));
+                letter
+                    .facts
+                    .push(("Rows", format!("returned: {rows_returned}, changed: {rows_changed}")));
+            }
+            letter.quotes.extend(summary.notes.iter().map(|note| (NOTE, note.as_str())));
+            differences = summary.comparison.as_ref().map(differences_in_short);
+            letter.quotes.extend(
+                differences.as_deref().map(|differences| ("What differs from before", differences)),
+            );
+        }
+        Notice::Noted { note } => letter.quotes.insert(0, (NOTE, note)),
+        _ => {}
+    }
     Ok(Mail { expires_at, ..letter.addressed(reader.email, subject)? })
+}
+
+fn differences_in_short(comparison: &Comparison) -> String {
+    let mut lines: Vec<String> =
+        comparison.differences.iter().take(DIFFERENCES_MAILED).cloned().collect();
+    if comparison.count > DIFFERENCES_MAILED {
+        lines.push(format!("The report has all {}.", comparison.count));
+    }
+    lines.extend(comparison.gap.clone());
+    if comparison.count == 0 && comparison.was_made {
+        lines.insert(0, "No difference was found in grants, roles, functions or triggers.".into());
+    }
+    lines.join("\n")
 }
 
 fn facts(ticket: &Ticket, with_details: bool) -> Vec<(&'static str, String)> {
@@ -144,6 +183,7 @@ impl AlarmWording<'_> {
         let facts = known([
             ("Account", Some(self.stray.account.clone())),
             ("Access", self.stray.access_type.clone()),
+            ("Ticket", self.stray.ticket.map(|id| id.to_string())),
             ("From", self.stray.client.clone()),
             ("Since", self.stray.since.as_ref().map(exact_time)),
             ("Found", Some(exact_time(&found_at))),

@@ -2,13 +2,16 @@
 
 mod compose;
 pub mod links;
+pub mod passes;
 pub mod smtp;
 
 use anyhow::Result;
 
 pub use compose::test_mail;
 
-use crate::domain::{State, Ticket, Time};
+use crate::domain::{Comparison, State, Ticket, Time};
+use crate::ledger;
+use crate::ledger::outcome::Tally;
 use crate::site::Site;
 use crate::store::alarms::Alarm;
 use crate::store::customers::{self, Approver};
@@ -33,20 +36,42 @@ pub enum Notice<'a> {
     Withdrawn,
     Lapsed,
     Opened,
-    Ended,
+    Ended(&'a Summary),
+    Noted {
+        note: &'a str,
+    },
     Failed,
 }
 
-impl Notice<'_> {
+/// What the closing mail says of what was done.
+#[derive(Default)]
+pub struct Summary {
+    tally: Tally,
+    comparison: Option<Comparison>,
+    notes: Vec<String>,
+}
+
+impl Summary {
+    pub async fn of(tx: &Tx, ticket: &Ticket) -> Result<Self> {
+        let timeline = ledger::timeline(tx, ticket).await?;
+        Ok(Self {
+            tally: Tally::of(tx, ticket.id).await?,
+            comparison: ledger::comparison(&timeline),
+            notes: ledger::notes(&timeline),
+        })
+    }
+}
+
+impl<'a> Notice<'a> {
     /// What both sides are told when a ticket enters `state`.
-    pub fn of(state: State) -> Option<Self> {
+    pub fn of(state: State, summary: &'a Summary) -> Option<Self> {
         Some(match state {
             State::Approved => Self::Approved,
             State::Denied => Self::Denied,
             State::Withdrawn => Self::Withdrawn,
             State::Lapsed => Self::Lapsed,
             State::Active => Self::Opened,
-            State::Ended => Self::Ended,
+            State::Ended => Self::Ended(summary),
             State::Failed => Self::Failed,
             State::Pending | State::Enabling | State::Ending => return None,
         })

@@ -58,3 +58,19 @@ pub async fn of_database(store: &Store, database_id: Uuid) -> Result<Vec<Alarm>>
 pub async fn delete(tx: &Tx, id: Uuid) -> Result<bool> {
     Ok(tx.run("DELETE FROM alarms WHERE id = $1", [id.into()]).await? == 1)
 }
+
+#[derive(FromQueryResult)]
+pub struct Listed {
+    pub customer: String,
+    pub database: String,
+    pub account: String,
+    pub found_at: Time,
+    pub last_error: Option<String>,
+}
+
+pub async fn list(store: &Store) -> Result<Vec<Listed>> {
+    let sql = "SELECT c.name AS customer, d.name AS database, coalesce(stray ->> 'account', '') AS account, found_at, last_error
+               FROM alarms a JOIN databases d ON d.id = a.database_id JOIN customers c ON c.id = d.customer_id
+               LEFT JOIN watches w ON w.id = d.id ORDER BY found_at";
+    store.rows(sql, []).await
+}

@@ -6,6 +6,8 @@ pub mod audit_imports;
 pub mod codes;
 pub mod customers;
 pub mod databases;
+pub mod gateway_sessions;
+pub mod inventories;
 pub mod journal;
 pub mod leases;
 pub mod outbox;

@@ -28,7 +28,8 @@ impl MigratorTrait for Migrator {
             "0001_people_and_databases",
             "0002_tickets",
             "0003_ledger",
-            "0004_watch_and_audit"
+            "0004_watch_and_audit",
+            "0005_sessions_and_reports"
         ]
     }
 }

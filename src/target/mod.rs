@@ -13,7 +13,9 @@ use uuid::Uuid;
 
 pub use self::account::Account;
 use self::oracle::{Location, Oci, Oracle};
-use crate::domain::{AccessType, Caveat, CaveatKind, Recording, Stray, TargetKind, Ticket, Time};
+use crate::domain::{
+    AccessType, Caveat, CaveatKind, Inventory, Recording, Stray, TargetKind, Ticket, Time,
+};
 use crate::store::approvals::ApprovedGrant;
 use crate::store::journal::Journal;
 use crate::wire::Address;
@@ -32,7 +34,12 @@ pub trait Target: Send + Sync {
     ) -> Result<Time, TargetError>;
 
     /// Compares the access that exists with the tickets that may have some. It changes nothing.
-    async fn observe(&self, live: &[Live]) -> Result<Observation, TargetError>;
+    async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError>;
+
+    /// What an `admin` could change that outlasts the ticket, where the target can tell.
+    async fn inventory(&self) -> Result<Option<Inventory>, TargetError> {
+        Ok(None)
+    }
 
     /// Ends access that `observe` found. Succeeds only when that is confirmed.
     async fn evict(&self, stray: &Stray) -> Result<(), TargetError>;
@@ -56,6 +63,25 @@ pub struct Observation {
     pub strays: Vec<Stray>,
     /// Active tickets whose account someone else has closed.
     pub closed: Vec<Uuid>,
+    /// Whether these are strays, only the ledger can tell.
+    pub accounts: Vec<SeenAccount>,
+    pub sessions: Vec<SeenSession>,
+}
+
+/// A ticket's role that can log in or has a session, anywhere on the server.
+pub struct SeenAccount {
+    pub ticket_id: Uuid,
+    pub name: String,
+    pub has_rights_here: bool,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct SeenSession {
+    pub ticket_id: Uuid,
+    pub account: String,
+    pub pid: i32,
+    pub client: Option<String>,
+    pub since: Option<Time>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -69,6 +95,9 @@ pub enum TargetError {
     /// The watch must first close access that no ticket explains.
     #[error("The account was found open without a ticket, and is being closed first.")]
     Occupied,
+    /// The account is open, but not as this ticket asked.
+    #[error("the account was found enabled as {}, with another access type or start than this ticket asked for", .0.access_type.as_deref().unwrap_or("unknown"))]
+    Stray(Box<Stray>),
     #[error("{cause}")]
     Throttled { wait: Duration, cause: String },
     #[error("{0:#}")]
@@ -84,7 +113,7 @@ impl TargetError {
             Self::Refused(cause) => Self::Refused(hide(cause)),
             Self::Throttled { wait, cause } => Self::Throttled { wait, cause: hide(cause) },
             Self::Failed(cause) => Self::Failed(anyhow::anyhow!(hide(format!("{cause:#}")))),
-            Self::Pending(_) | Self::Occupied => self,
+            Self::Pending(_) | Self::Occupied | Self::Stray(_) => self,
         }
     }
 }

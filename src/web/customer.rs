@@ -1,4 +1,4 @@
-//! The approver's page. The link is the only credential: there is no cookie and no redirect.
+//! The approver's page. The link alone shows it, with no cookie and no redirect. Only SQL needs more.
 
 use actix_web::web::{Bytes, Data};
 use actix_web::{HttpRequest, HttpResponse};
@@ -6,16 +6,16 @@ use askama::Template;
 use serde::Deserialize;
 
 use super::guards::source;
-use super::page::{Mistakes, STATEMENTS_PER_PAGE, html, parse_form, statement_cursor};
-use super::timeline::{Moment, moments};
+use super::page::{Mistakes, cookie, html, parse_form};
+use super::statements::{StatementList, StatementQuery};
 use crate::clock;
 use crate::domain::{Email, Recording, State, Ticket, Time};
-use crate::ledger::statements::Page;
+use crate::notify::passes;
 use crate::site::Site;
-use crate::store::audit_imports::AuditImport;
 use crate::store::tickets::Stored;
+use crate::workflow::activity::{self, Activity};
 use crate::workflow::consent::{self, CodeSending, Visit};
-use crate::workflow::{App, Error, Result, tickets};
+use crate::workflow::{App, Error, Result};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -24,6 +24,13 @@ struct Form {
     code: String,
     reason: String,
     confirm: String,
+}
+
+/// What a form has brought about, besides the ticket's new state.
+#[derive(Default)]
+struct Done {
+    code_sending: Option<CodeSending>,
+    pass: Option<String>,
 }
 
 #[derive(Template)]
@@ -38,11 +45,8 @@ struct TicketPage<'a> {
     code_sending: Option<CodeSending>,
     form: &'a Form,
     mistakes: &'a Mistakes,
-    timeline: Vec<Moment>,
-    statements: Page,
-    audit: Option<AuditImport>,
-    is_behind_another: bool,
-    is_latest_page: bool,
+    activity: Activity,
+    statements: StatementList<'a>,
 }
 
 async fn visit(app: &App, request: &HttpRequest) -> Result<Visit> {
@@ -50,18 +54,28 @@ async fn visit(app: &App, request: &HttpRequest) -> Result<Visit> {
 }
 
 pub async fn show(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
-    render(&app, &request, &Form::default(), Ok(None)).await
+    render(&app, &request, &Form::default(), Ok(Done::default())).await
 }
 
 pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<HttpResponse> {
     let visit = visit(&app, &request).await?;
     let form: Form = parse_form(&body)?;
+    let with_pass = |pass| Done { pass: Some(pass), ..Done::default() };
     let outcome = match form.action.as_str() {
-        "send_code" => visit.send_code(&app).await.map(Some),
-        "approve" => visit.approve(&app, &form.code).await.map(|()| None),
-        "deny" => visit.deny(&app, &form.reason).await.map(|()| None),
-        "revoke" => visit.revoke(&app, form.confirm == "yes").await.map(|()| None),
-        _ => return Err(Error::field("action", "must be send_code, approve, deny or revoke")),
+        "send_code" => visit
+            .send_code(&app)
+            .await
+            .map(|sending| Done { code_sending: Some(sending), pass: None }),
+        "approve" => visit.approve(&app, &form.code).await.map(with_pass),
+        "unlock" => visit.unlock(&app, &form.code).await.map(with_pass),
+        "deny" => visit.deny(&app, &form.reason).await.map(|()| Done::default()),
+        "revoke" => visit.revoke(&app, form.confirm == "yes").await.map(|()| Done::default()),
+        _ => {
+            return Err(Error::field(
+                "action",
+                "must be send_code, approve, unlock, deny or revoke",
+            ));
+        }
     };
     render(&app, &request, &form, outcome).await
 }
@@ -70,30 +84,35 @@ async fn render(
     app: &App,
     request: &HttpRequest,
     form: &Form,
-    outcome: Result<Option<CodeSending>>,
+    outcome: Result<Done>,
 ) -> Result<HttpResponse> {
-    let (code_sending, mistakes) = match outcome {
-        Ok(code_sending) => (code_sending, Mistakes::default()),
-        Err(error) => (None, Mistakes::from_error(error)?),
+    let (done, mistakes) = match outcome {
+        Ok(done) => (done, Mistakes::default()),
+        Err(error) => (Done::default(), Mistakes::from_error(error)?),
     };
-    let visit = visit(app, request).await?;
-    let (ticket, cursor) = (&visit.stored.ticket, statement_cursor(request)?);
+    let (visit, query) = (visit(app, request).await?, StatementQuery::of(request)?);
+    let ticket = &visit.stored.ticket;
+    let cookie_name = format!("glassgate_pass_{}", ticket.reference());
+    let pass = done.pass.clone().or_else(|| Some(request.cookie(&cookie_name)?.value().into()));
+    let (page, shows_text) = visit.statements(app, pass.as_deref(), query.for_a_page()?).await?;
     let page = TicketPage {
         site: &app.site,
         now: clock::now(),
         stored: &visit.stored,
         ticket,
         approver: &visit.approver.email,
-        asks_for_code: ticket.state == State::Pending
-            && (form.action == "approve" || visit.has_valid_code(app).await?),
-        code_sending,
+        asks_for_code: mistakes.of("code").is_some() || visit.has_valid_code(app).await?,
+        code_sending: done.code_sending,
         form,
         mistakes: &mistakes,
-        timeline: moments(visit.timeline(app).await?),
-        statements: visit.statements(app, cursor, STATEMENTS_PER_PAGE).await?,
-        is_latest_page: cursor.is_none(),
-        audit: tickets::audit(app, &visit.stored).await?,
-        is_behind_another: tickets::ahead_of(app, &visit.stored).await?.is_some(),
+        activity: activity::of(app, &visit.stored).await?,
+        statements: StatementList { page, query: &query, shows_text },
     };
-    html(mistakes.status, &page)
+    let mut response = html(mistakes.status, &page)?;
+    if let Some(pass) = done.pass {
+        response
+            .add_cookie(&cookie(&app.site, "/t", &cookie_name, &pass, passes::LIFETIME))
+            .map_err(anyhow::Error::from)?;
+    }
+    Ok(response)
 }

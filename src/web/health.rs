@@ -13,7 +13,7 @@ use strum::VariantArray;
 use crate::clock;
 use crate::domain::State;
 use crate::gateway::Gateway;
-use crate::store::{outbox, ticket_list, watches};
+use crate::store::{alarms, outbox, ticket_list, watches};
 use crate::workflow::{App, Result};
 
 pub async fn alive() -> &'static str {
@@ -62,6 +62,12 @@ pub async fn metrics(app: Data<App>, gateway: Data<Gateway>) -> Result<HttpRespo
         "unwatched_databases",
         "Databases that the watch could not read the last time",
         ConstGauge::new(failing),
+    );
+    let open_alarms = alarms::list(&app.store).await?.len() as i64;
+    registry.register(
+        "open_alarms",
+        "Unapproved access that is not yet confirmed closed",
+        ConstGauge::new(open_alarms),
     );
     let mut text = String::new();
     encode(&mut text, &registry).map_err(anyhow::Error::from)?;

@@ -9,6 +9,7 @@ mod middleware;
 mod page;
 mod routes;
 mod staff;
+mod statements;
 mod timeline;
 
 use std::net::TcpListener;

@@ -1,15 +1,15 @@
 //! What all pages share: reading a form, showing its mistakes, and replying.
 
+use actix_web::cookie::{Cookie, SameSite, time};
 use actix_web::http::{StatusCode, header};
 use actix_web::{HttpRequest, HttpResponse, ResponseError};
 use askama::Template;
+use chrono::TimeDelta;
 use serde::de::DeserializeOwned;
 
 use crate::domain::FieldError;
 use crate::site::Site;
 use crate::workflow::{Error, Result};
-
-pub const STATEMENTS_PER_PAGE: i64 = 50;
 
 pub fn html(status: StatusCode, page: &impl Template) -> Result<HttpResponse> {
     let body = page.render().map_err(anyhow::Error::from)?;
@@ -33,18 +33,23 @@ pub fn parse_query<T: DeserializeOwned>(request: &HttpRequest) -> Result<T> {
     parse_form(request.query_string().as_bytes())
 }
 
-/// Where a page of statements starts.
-pub fn statement_cursor(request: &HttpRequest) -> Result<Option<i64>> {
-    #[derive(serde::Deserialize)]
-    struct Query {
-        #[serde(default)]
-        cursor: String,
-    }
-    let Query { cursor } = parse_query(request)?;
-    (!cursor.is_empty())
-        .then(|| cursor.parse())
-        .transpose()
-        .map_err(|_| Error::field("cursor", "is not from this list"))
+/// For the pages under `path`.
+pub fn cookie<'a>(
+    site: &Site,
+    path: &str,
+    name: &'a str,
+    value: &'a str,
+    lifetime: TimeDelta,
+) -> Cookie<'a> {
+    let path = format!("{}{path}", site.base);
+    Cookie::build(name, value)
+        .path(if path.is_empty() { "/".into() } else { path })
+        .http_only(true)
+        .secure(site.is_https())
+        // A Strict cookie would be lost on arrival from webmail.
+        .same_site(SameSite::Lax)
+        .max_age(time::Duration::seconds(lifetime.num_seconds()))
+        .finish()
 }
 
 /// Why a form was refused, to be shown on that form.

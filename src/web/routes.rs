@@ -25,15 +25,17 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/t/{token:.*}", post().to(customer::act));
 
     // A session cookie, and for POST the form's token
-    routes.route("", get().to(staff::tickets::home));
-    routes.route("/", get().to(staff::tickets::home));
+    routes.route("", get().to(staff::list::home));
+    routes.route("/", get().to(staff::list::home));
     routes.route("/logout", post().to(staff::sign_in::sign_out));
-    routes.route("/tickets", get().to(staff::tickets::list));
+    routes.route("/tickets", get().to(staff::list::show));
     routes.route("/tickets/new", get().to(staff::request::form));
     routes.route("/tickets/new", post().to(staff::request::submit));
-    routes.route("/tickets/{id}", get().to(staff::tickets::show));
-    routes.route("/tickets/{id}/resend", post().to(staff::tickets::resend));
-    routes.route("/tickets/{id}/end", post().to(staff::tickets::end));
+    routes.route("/tickets/{id}", get().to(staff::ticket::show));
+    routes.route("/tickets/{id}/resend", post().to(staff::ticket::resend));
+    routes.route("/tickets/{id}/end", post().to(staff::ticket::end));
+    routes.route("/tickets/{id}/note", post().to(staff::ticket::note));
+    routes.route("/tickets/{id}/console", post().to(staff::ticket::console));
 
     // An API token
     routes.route("/api/v1/tickets", get().to(api::list));
@@ -42,5 +44,6 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/api/v1/tickets/{id}/credentials", post().to(api::credentials));
     routes.route("/api/v1/tickets/{id}/resend", post().to(api::resend));
     routes.route("/api/v1/tickets/{id}/end", post().to(api::end));
+    routes.route("/api/v1/tickets/{id}/note", post().to(api::note));
     routes.route("/api/v1/tickets/{id}/statements", get().to(api::statements));
 }

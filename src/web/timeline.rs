@@ -1,11 +1,7 @@
 //! A ticket's ledger entries in words. Staff and customer are shown the same.
 
 use crate::domain::{EndReason, Time, minute};
-use crate::ledger::statements::{BindValue, Statement};
 use crate::ledger::{Fact, Leaf};
-
-/// A page shows this much of a statement or a value. The API gives all of it.
-const SHOWN_CHARACTERS: usize = 20_000;
 
 pub struct Moment {
     pub time: Time,
@@ -13,15 +9,15 @@ pub struct Moment {
     pub source: Option<String>,
 }
 
-pub fn moments(leaves: Vec<Leaf>) -> Vec<Moment> {
-    let moment = |leaf: Leaf| {
+pub fn moments(leaves: &[Leaf]) -> Vec<Moment> {
+    let moment = |leaf: &Leaf| {
         Some(Moment {
-            text: describe(&leaf)?,
+            text: describe(leaf)?,
             time: leaf.time,
             source: leaf.source.map(|ip| ip.to_string()),
         })
     };
-    leaves.into_iter().filter_map(moment).collect()
+    leaves.iter().filter_map(moment).collect()
 }
 
 fn describe(leaf: &Leaf) -> Option<String> {
@@ -36,7 +32,10 @@ fn describe(leaf: &Leaf) -> Option<String> {
         }
         Fact::RequestResent => format!("{actor} sent the request again"),
         Fact::CodesLocked { until } => {
-            format!("Too many wrong codes for {actor}, who cannot approve until {}", minute(until))
+            format!(
+                "Too many wrong codes for {actor}, whose codes are paused until {}",
+                minute(until)
+            )
         }
         Fact::Approved { granted, .. } => {
             format!(
@@ -59,9 +58,8 @@ fn describe(leaf: &Leaf) -> Option<String> {
         Fact::Interrupted { end_reason: EndReason::ClosedElsewhere } => {
             "The account was found disabled outside Glassgate".into()
         }
-        Fact::Interrupted { .. } => {
-            "The account was found in use in a way that was not approved".into()
-        }
+        Fact::Interrupted { .. } => "Access was found that differs from what was approved".into(),
+        Fact::Noted { .. } => format!("{actor} added a note"),
         Fact::AuditComplete { .. } => {
             "The statements from Oracle's audit trail are complete".into()
         }
@@ -78,38 +76,4 @@ fn describe(leaf: &Leaf) -> Option<String> {
         }
         _ => return None,
     })
-}
-
-/// Cuts long text, and spells out characters that could make it look like other text.
-fn shown(text: &str) -> String {
-    let mut characters = text.chars();
-    let mut shown = String::new();
-    for character in characters.by_ref().take(SHOWN_CHARACTERS) {
-        if character != '\r' && crate::domain::hides_or_reorders_text(character) {
-            shown.extend(character.escape_unicode());
-        } else {
-            shown.push(character);
-        }
-    }
-    match characters.count() {
-        0 => shown,
-        more => format!("{shown}\n… and {more} more characters, which are in the ledger"),
-    }
-}
-
-impl Statement {
-    pub fn shown_sql(&self) -> String {
-        shown(&self.text.sql)
-    }
-
-    pub fn shown_values(&self) -> String {
-        let value = |(place, value): (usize, &Option<BindValue>)| match value {
-            None => format!("${} = NULL", place + 1),
-            Some(BindValue::Text(text)) => {
-                format!("${} = '{}'", place + 1, text.replace('\'', "''"))
-            }
-            Some(BindValue::Binary { binary }) => format!("${} = \\x{binary}", place + 1),
-        };
-        shown(&self.text.parameters.iter().enumerate().map(value).collect::<Vec<_>>().join(", "))
-    }
 }

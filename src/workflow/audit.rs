@@ -6,9 +6,10 @@ use uuid::Uuid;
 
 use super::{App, Error, Pace, Result};
 use crate::clock;
-use crate::domain::{Origin, Ticket, Time};
-use crate::ledger::statements::{BindValue, Outcome, StatementText};
-use crate::ledger::{self, Entry, Fact, Leaf, LockedLog};
+use crate::domain::{Effect, Origin, Ticket, Time};
+use crate::ledger::outcome::Outcome;
+use crate::ledger::statements::{BindValue, StatementText};
+use crate::ledger::{self, Entry, Fact, Leaf, Tail};
 use crate::store::audit_imports::{self, AuditImport};
 use crate::store::{databases, tickets};
 use crate::target::TargetError;
@@ -104,7 +105,7 @@ async fn record(app: &App, ticket: &Ticket, events: Vec<AuditEvent>) -> anyhow::
         }
     }
     if !entries.is_empty() {
-        LockedLog::lock(&tx, ticket.terms.customer.id).await?.append(entries).await?;
+        Tail::lock(&tx, ticket.terms.customer.id).await?.append(&tx, &entries).await?;
     }
     tx.commit().await
 }
@@ -122,7 +123,7 @@ fn entry(app: &App, ticket: &Ticket, event: AuditEvent) -> anyhow::Result<Entry>
             .map(|values| Some(BindValue::Text(values)))
             .into_iter()
             .collect(),
-        prepared_as: None,
+        ..StatementText::default()
     };
     let error =
         (event.operation_status.as_deref() == Some("FAILURE")).then(|| match event.error_code {
@@ -130,8 +131,10 @@ fn entry(app: &App, ticket: &Ticket, event: AuditEvent) -> anyhow::Result<Entry>
             code => code.unwrap_or_else(|| "FAILURE".into()),
         });
     let (text_hash, sealed) = text.seal(&app.store.keys)?;
-    let outcome = Outcome { command: event.operation, error };
+    let outcome =
+        Outcome { command: event.operation.or(Some("DONE".into())), error, ..Outcome::default() };
     let fact = Fact::StatementImported {
+        effect: Effect::of(&text.sql),
         text_hash,
         ran_at: event.audit_event_time,
         audit_event: event.id,

@@ -8,10 +8,11 @@ use super::transitions::Change;
 use super::{App, Error, Result};
 use crate::clock;
 use crate::domain::{Event, Origin, REASON_LIMIT, Ticket, Time, minute, paragraph};
-use crate::ledger::statements::{self, Listing, Page};
-use crate::ledger::{self, Fact, Leaf};
-use crate::notify::Notice;
-use crate::notify::links::{self, BadLink};
+use crate::ledger::Fact;
+use crate::ledger::listing::{self, Page, Selection};
+use crate::ledger::statements::StatementText;
+use crate::notify::links::{self, BadLink, Link};
+use crate::notify::{Notice, passes};
 use crate::store::codes::Codes;
 use crate::store::customers::{self, Approver};
 use crate::store::strikes::Limit;
@@ -75,18 +76,12 @@ impl Visit {
         }
     }
 
-    async fn begin_decision<'a>(&self, app: &'a App) -> Result<Change<'a>> {
+    /// For a ticket that is pending or has been approved: a code decides the one, and unlocks the other.
+    async fn begin_with_codes<'a>(&self, app: &'a App) -> Result<(Change<'a>, Codes)> {
         let change = Change::begin(app, self.stored.ticket.id).await?;
-        if change.ticket().awaits_decision_at(change.now) {
-            Ok(change)
-        } else {
-            Err(already_settled(change.ticket()))
+        if change.ticket().granted.is_none() && !change.ticket().awaits_decision_at(change.now) {
+            return Err(already_settled(change.ticket()));
         }
-    }
-
-    async fn begin_approval<'a>(&self, app: &'a App) -> Result<(Change<'a>, Codes)> {
-        let change = self.begin_decision(app).await?;
-        change.require_intact()?;
         if let Some(until) = self.wrong_codes().blocked_until(&change.tx, change.now).await? {
             return Err(locked(until));
         }
@@ -101,17 +96,31 @@ impl Visit {
             > 0)
     }
 
-    pub async fn timeline(&self, app: &App) -> Result<Vec<Leaf>> {
-        Ok(ledger::timeline(&app.store, &self.stored.ticket).await?)
+    /// Without a valid `pass` they come with no text, and cannot be searched.
+    pub async fn statements(
+        &self,
+        app: &App,
+        pass: Option<&str>,
+        mut selection: Selection,
+    ) -> Result<(Page, bool)> {
+        let is_unlocked = pass
+            .is_some_and(|pass| passes::is_valid(&app.store.keys, self.link(), pass, clock::now()));
+        if !is_unlocked {
+            selection.search.clear();
+        }
+        let mut page = listing::page(&app.store, &self.stored.ticket, &selection).await?;
+        if !is_unlocked {
+            page.items.iter_mut().for_each(|statement| statement.text = StatementText::default());
+        }
+        Ok((page, is_unlocked))
     }
 
-    pub async fn statements(&self, app: &App, cursor: Option<i64>, limit: i64) -> Result<Page> {
-        Ok(statements::page(&app.store, &self.stored.ticket, Listing::Latest, cursor, limit)
-            .await?)
+    fn link(&self) -> Link {
+        Link { ticket_id: self.stored.ticket.id, approver_id: self.approver.id }
     }
 
     pub async fn send_code(&self, app: &App) -> Result<CodeSending> {
-        let (change, codes) = self.begin_approval(app).await?;
+        let (change, codes) = self.begin_with_codes(app).await?;
         let enough = if codes.sent() < CODES_SENT_FREELY {
             codes.valid_at(change.now) >= CODES_AT_ONCE
         } else {
@@ -130,18 +139,39 @@ impl Visit {
         Ok(CodeSending::Sent)
     }
 
-    pub async fn approve(&self, app: &App, typed_code: &str) -> Result<()> {
-        let (mut change, codes) = self.begin_approval(app).await?;
+    /// Gives `change` back if the code is right.
+    async fn check_code<'a>(
+        &self,
+        change: Change<'a>,
+        codes: &Codes,
+        typed_code: &str,
+    ) -> Result<Change<'a>> {
         let code: String = typed_code.split_whitespace().collect();
         // What cannot be a code is no guess, so a scanner that fills in words uses up no tries.
         if code.len() != 6 || !code.bytes().all(|byte| byte.is_ascii_digit()) {
             return Err(Error::field("code", "must be the six digits from the mail"));
         }
         match codes.expiry_of(&change.tx, &code) {
-            Some(expiry) if change.now < expiry => {}
-            Some(_) => return Err(Error::field("code", "has expired: ask for a new one")),
-            None => return Err(self.count_wrong_code(change).await?),
+            Some(expiry) if change.now < expiry => Ok(change),
+            Some(_) => Err(Error::field("code", "has expired: ask for a new one")),
+            None => Err(self.count_wrong_code(change).await?),
         }
+    }
+
+    /// Returns a pass with which this browser may read the statements for a while.
+    pub async fn unlock(&self, app: &App, typed_code: &str) -> Result<String> {
+        let (change, codes) = self.begin_with_codes(app).await?;
+        let now = self.check_code(change, &codes, typed_code).await?.now;
+        Ok(passes::issue(&app.store.keys, self.link(), now)?)
+    }
+
+    /// The code has been shown, so this returns a pass as `unlock` does.
+    pub async fn approve(&self, app: &App, typed_code: &str) -> Result<String> {
+        let (change, codes) = self.begin_with_codes(app).await?;
+        if !change.ticket().awaits_decision_at(change.now) {
+            return Err(already_settled(change.ticket()));
+        }
+        let mut change = self.check_code(change, &codes, typed_code).await?;
         if users::exists(&change.tx, &self.approver.email).await? {
             return Err(Error::Forbidden(
                 "This address belongs to the provider's staff, who cannot approve.".into(),
@@ -153,7 +183,8 @@ impl Visit {
         };
         change.apply(event, &self.origin()).await?;
         approvals::insert(&change.tx, change.ticket(), &self.approver, change.now).await?;
-        change.commit().await.map(drop)
+        let pass = passes::issue(&app.store.keys, self.link(), change.now)?;
+        change.commit().await.map(|_| pass)
     }
 
     /// Returns what to tell the person who typed it.
@@ -173,7 +204,10 @@ impl Visit {
     }
 
     pub async fn deny(&self, app: &App, typed_reason: &str) -> Result<()> {
-        let mut change = self.begin_decision(app).await?;
+        let mut change = Change::begin(app, self.stored.ticket.id).await?;
+        if !change.ticket().awaits_decision_at(change.now) {
+            return Err(already_settled(change.ticket()));
+        }
         let reason = paragraph(typed_reason, REASON_LIMIT).map_err(Error::in_field("reason"))?;
         change
             .apply(Event::Deny { by: self.approver.email.clone(), reason }, &self.origin())
@@ -198,7 +232,7 @@ impl Visit {
 
 fn locked(until: Time) -> Error {
     Error::Throttled(format!(
-        "Too many wrong codes were tried. You can approve again after {}, and you can deny now.",
+        "Too many wrong codes were tried. None is accepted until {}. You can still deny a request or stop the access.",
         minute(&until)
     ))
 }

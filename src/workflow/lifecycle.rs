@@ -5,13 +5,16 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use super::transitions::{Change, apply};
-use super::{App, Error, Result, watch};
+use super::{App, Error, Result, reports, watch};
 use crate::clock;
-use crate::domain::{Event, Origin, State, Ticket};
+use crate::domain::{Event, Origin, State, Stray, Ticket};
+use crate::ledger::Fact;
 use crate::store::approvals::{self, ApprovedGrant};
 use crate::store::journal::Journal;
 use crate::store::tickets::{self, Stored};
-use crate::store::{alarms, databases, leases, ticket_list, watches};
+use crate::store::{
+    alarms, databases, gateway_sessions, inventories, leases, ticket_list, watches,
+};
 use crate::target::{Account, TargetError};
 
 /// More than the longest way through the states.
@@ -47,10 +50,7 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
     let too_late_to_start = ticket.start_by.is_none_or(|deadline| now >= deadline);
     let event = match ticket.state {
         state if state.is_final() => return Ok(Next::Wait),
-        State::Ending => match close(app, stored).await {
-            Ok(()) => Event::Closed,
-            Err(error) => return postpone(app, stored, error).await,
-        },
+        State::Ending => return close(app, stored).await,
         _ if !stored.intact => Event::Distrust,
         State::Pending if now >= ticket.decide_by => Event::Lapse,
         State::Approved if too_late_to_start => Event::Lapse,
@@ -117,22 +117,46 @@ async fn open(app: &App, stored: &Stored, grant: &ApprovedGrant) -> Result<Next>
         if is_blocked && !alarms::of_database(&app.store, database.id).await?.is_empty() {
             return Err(TargetError::Pending(TargetError::Occupied.to_string()));
         }
-        database.connection.target(&app.oci).open(grant, &mut journal).await
+        let target = database.connection.target(&app.oci);
+        reports::remember_before(app, &*target, ticket).await?;
+        target.open(grant, &mut journal).await
     };
     let event = match opening.await {
         Ok(at) if ticket.start_by.is_some_and(|deadline| at < deadline) => Event::Opened { at },
         Ok(_) => Event::GiveUp { cause: TOO_LATE.into() },
         Err(TargetError::Refused(cause)) => Event::GiveUp { cause },
+        Err(ref error @ TargetError::Stray(ref stray)) => {
+            watch::raise_at_once(app, ticket.terms.database.id, Stray::clone(stray)).await?;
+            Event::GiveUp { cause: error.to_string() }
+        }
         Err(error) => return postpone(app, stored, error).await,
     };
     apply(app, ticket.id, event, &Origin::SYSTEM).await?;
     Ok(Next::LookAgain)
 }
 
-async fn close(app: &App, stored: &Stored) -> Result<(), TargetError> {
-    let database = databases::get(&app.store, stored.ticket.terms.database.id).await?;
-    let mut journal = Journal::of(&app.store, stored).ok();
-    database.connection.target(&app.oci).close(&stored.ticket, journal.as_mut()).await
+async fn close(app: &App, stored: &Stored) -> Result<Next> {
+    let ticket = &stored.ticket;
+    let closing = async {
+        let target =
+            databases::get(&app.store, ticket.terms.database.id).await?.connection.target(&app.oci);
+        target.close(ticket, Journal::of(&app.store, stored).ok().as_mut()).await?;
+        Ok(reports::compare(app, &*target, ticket).await)
+    };
+    let comparison = match closing.await {
+        Ok(comparison) => comparison,
+        Err(error) => return postpone(app, stored, error).await,
+    };
+    reports::await_last_outcomes(app, ticket).await?;
+    let mut change = Change::begin(app, ticket.id).await?;
+    if let Some(comparison) = comparison {
+        change.note(Fact::Compared { comparison }, &Origin::SYSTEM).await?;
+    }
+    change.apply(Event::Closed, &Origin::SYSTEM).await?;
+    gateway_sessions::forget_all(&change.tx, ticket.id).await?;
+    inventories::delete(&change.tx, ticket.id).await?;
+    change.commit().await?;
+    Ok(Next::LookAgain)
 }
 
 async fn postpone(app: &App, stored: &Stored, error: TargetError) -> Result<Next> {
@@ -147,7 +171,7 @@ async fn postpone(app: &App, stored: &Stored, error: TargetError) -> Result<Next
         TargetError::Throttled { wait, .. } => {
             retry_at = retry_at.max(now + LONGEST_REST.min(*wait))
         }
-        TargetError::Refused(_) | TargetError::Failed(_) => {}
+        _ => {}
     }
     tracing::warn!(ticket = %ticket.id, state = %ticket.state, tries = stored.attempts + 1, "will try again: {error}");
     tickets::postpone(&app.store, ticket, &error.to_string(), retry_at).await?;

@@ -1,13 +1,16 @@
 //! One function per use case. Each owns its transaction and decides who may.
 
+pub mod activity;
 pub mod audit;
 pub mod consent;
 pub mod credentials;
 pub mod enrolment;
 mod error;
 pub mod lifecycle;
+pub mod reports;
 pub mod requests;
 pub mod sessions;
+mod sightings;
 pub mod staff;
 pub mod tickets;
 mod transitions;

@@ -2,12 +2,15 @@
 
 use std::net::IpAddr;
 
+use anyhow::Context;
 use uuid::Uuid;
 
 use super::{App, Error, Result};
 use crate::clock;
 use crate::domain::{EndReason, Origin, State, Ticket, Time, exact_time};
-use crate::ledger::{Entry, Fact, Leaf, LockedLog};
+use crate::ledger::outcome::{self, Finished};
+use crate::ledger::{Entry, Fact, Leaf, Tail};
+use crate::store::gateway_sessions::{self, GatewaySession};
 use crate::store::tickets::{self, Stored};
 use crate::store::{databases, ticket_list};
 use crate::target::{Account, Connection};
@@ -28,14 +31,13 @@ pub struct Record {
 }
 
 /// Why the ticket gives no access at `now`, for the operator's client to print.
-pub fn refusal(stored: &Stored, now: Time) -> Option<String> {
+fn refusal(stored: &Stored, now: Time) -> Option<String> {
     let ticket = &stored.ticket;
     if stored.is_open_at(now) {
         return None;
     }
-    let ended_at = |time: Option<Time>| {
-        time.map(|time| format!(" at {}", exact_time(&time))).unwrap_or_default()
-    };
+    let when =
+        ticket.actual_end.map(|time| format!(" at {}", exact_time(&time))).unwrap_or_default();
     Some(match (ticket.state, ticket.end_reason) {
         _ if !stored.intact => "this ticket was changed outside Glassgate".into(),
         (State::Pending, _) => "this ticket is not yet approved".into(),
@@ -43,13 +45,9 @@ pub fn refusal(stored: &Stored, now: Time) -> Option<String> {
             "this ticket is approved, and its account is still being opened".into()
         }
         (State::Active, _) | (_, Some(EndReason::Expired)) => expiry(ticket),
-        (_, Some(EndReason::Revoked)) => {
-            format!("access was revoked by the customer{}", ended_at(ticket.actual_end))
-        }
-        (_, Some(EndReason::GivenBack)) => {
-            format!("access was given back{}", ended_at(ticket.actual_end))
-        }
-        (state, _) => format!("this ticket gives no access: its state is {state}"),
+        (_, Some(EndReason::Revoked)) => format!("access was revoked by the customer{when}"),
+        (_, Some(EndReason::GivenBack)) => format!("access was given back{when}"),
+        _ => format!("this ticket gives no access. {}", ticket.outcome().unwrap_or_default()),
     })
 }
 
@@ -77,19 +75,106 @@ pub async fn admit(app: &App, ticket_id: Uuid) -> Result<Admission> {
     Ok(Admission { account: stored.account(&app.store)?, ticket: stored.ticket, address })
 }
 
-/// Makes `records` durable in one commit, unless the access is over.
-pub async fn record(app: &App, ticket: &Ticket, records: Vec<Record>) -> Result<()> {
-    let tx = app.store.begin().await?;
-    let log = LockedLog::lock(&tx, ticket.terms.customer.id).await?;
-    // Read under the log's lock, so that no statement can follow a revocation in the ledger.
-    let now = clock::now();
-    require_open(tickets::get(&tx, ticket.id).await?, now)?;
-    let entry = |Record { fact, sealed_text, source }| {
-        let origin = Origin { actor: ticket.terms.operator.actor(), source: Some(source) };
-        Entry { leaf: Leaf::new(fact, &origin, now).about(ticket.id), sealed_text }
+/// Says that the gateway is about to log in to the database.
+pub async fn announce(
+    app: &App,
+    ticket: &Ticket,
+    id: Uuid,
+    source: IpAddr,
+    application: Option<&str>,
+) -> Result<()> {
+    let application = application
+        .map(|name| name.chars().filter(|c| c.is_ascii_graphic() || *c == ' ').take(63).collect());
+    let session = GatewaySession {
+        id,
+        source: source.to_string(),
+        application,
+        opened_at: clock::now(),
+        backend_pid: None,
+        closed_at: None,
     };
-    log.append(records.into_iter().map(entry).collect()).await?;
-    Ok(tx.commit().await?)
+    Ok(gateway_sessions::insert(&app.store, ticket.id, &session).await?)
+}
+
+/// A cancel key starts with the id of the database's process.
+pub async fn claim_backend(app: &App, id: Uuid, cancel_key: &[u8]) -> Result<()> {
+    let pid = i32::from_be_bytes(
+        *cancel_key.first_chunk().context("the database did not name its process")?,
+    );
+    Ok(gateway_sessions::set_backend(&app.store, id, pid, cancel_key).await?)
+}
+
+pub async fn leave(app: &App, id: Uuid) -> Result<()> {
+    Ok(gateway_sessions::close(&app.store, vec![id], clock::now()).await?)
+}
+
+pub async fn server_of_cancel_key(app: &App, cancel_key: &[u8]) -> Result<Option<Address>> {
+    match gateway_sessions::ticket_of_cancel_key(&app.store, cancel_key).await? {
+        Some(ticket_id) => Ok(Some(admit(app, ticket_id).await?.address)),
+        None => Ok(None),
+    }
+}
+
+/// One ticket's stream of entries.
+pub struct Recording<'a> {
+    app: &'a App,
+    ticket: &'a Ticket,
+    /// Where the log ended after the last write, at which the ticket was open. Every transition
+    /// appends to the log, so while it still ends there the ticket need not be read again.
+    tail: Option<Tail>,
+}
+
+impl<'a> Recording<'a> {
+    pub fn new(app: &'a App, ticket: &'a Ticket) -> Self {
+        Self { app, ticket, tail: None }
+    }
+
+    /// Makes everything durable in one commit, and returns the index of the first of `before`.
+    /// Those are refused if the access is over. The rest is written either way.
+    pub async fn write(
+        &mut self,
+        before: Vec<Record>,
+        finished: Vec<Finished>,
+        after: Vec<Record>,
+    ) -> Result<i64> {
+        let (app, ticket, now) = (self.app, self.ticket, clock::now());
+        let by_operator = |Record { fact, sealed_text, source }| {
+            let origin = Origin { actor: ticket.terms.operator.actor(), source: Some(source) };
+            Entry { leaf: Leaf::new(fact, &origin, now).about(ticket.id), sealed_text }
+        };
+        let by_system = |fact| Entry {
+            leaf: Leaf::new(fact, &Origin::SYSTEM, now).about(ticket.id),
+            sealed_text: None,
+        };
+        let refusable = before.len();
+        let outcomes = outcome::facts_of(finished).into_iter().map(by_system);
+        let entries: Vec<Entry> = before
+            .into_iter()
+            .map(by_operator)
+            .chain(outcomes)
+            .chain(after.into_iter().map(by_operator))
+            .collect();
+        if entries.is_empty() {
+            return Ok(0);
+        }
+
+        if let Some(tail) = self.tail.take().filter(|_| ticket.is_open_at(now)) {
+            self.tail = tail.try_append(&app.store, &entries).await?;
+            if self.tail.is_some() {
+                return Ok(tail.size());
+            }
+        }
+        let tx = app.store.begin().await?;
+        let tail = Tail::lock(&tx, ticket.terms.customer.id).await?;
+        // Read under the log's lock, so that no statement can follow a revocation in the ledger.
+        let verdict = require_open(tickets::get(&tx, ticket.id).await?, clock::now());
+        let next =
+            tail.append(&tx, &entries[if verdict.is_ok() { 0 } else { refusable }..]).await?;
+        tx.commit().await?;
+        verdict?;
+        self.tail = Some(next);
+        Ok(tail.size())
+    }
 }
 
 /// Those of the tickets whose access is over, each with the reason.

@@ -8,11 +8,9 @@ use uuid::Uuid;
 use super::enrolment::NAME_LIMIT;
 use super::transitions::Change;
 use super::{App, Error, Result};
-use crate::domain::{Event, Recording, Role, Staff, State, line};
-use crate::ledger::statements::{self, Listing, Page};
-use crate::ledger::{self, Leaf};
+use crate::domain::{Event, Role, Staff, State, line};
+use crate::ledger::listing::{self, Page, Selection};
 use crate::notify::Notice;
-use crate::store::audit_imports::{self, AuditImport};
 use crate::store::customers;
 use crate::store::outbox::{self, Delivery};
 use crate::store::ticket_list::{self, Filter};
@@ -84,22 +82,6 @@ pub async fn get(app: &App, _viewer: &Staff, id: Uuid) -> Result<Stored> {
     tickets::get(&app.store, id).await?.ok_or_else(Error::no_such_ticket)
 }
 
-pub async fn timeline(app: &App, stored: &Stored) -> Result<Vec<Leaf>> {
-    Ok(ledger::timeline(&app.store, &stored.ticket).await?)
-}
-
-/// The ticket that this one must wait for.
-pub async fn ahead_of(app: &App, stored: &Stored) -> Result<Option<Stored>> {
-    Ok(ticket_list::ahead_of(&app.store, &stored.ticket).await?)
-}
-
-pub async fn audit(app: &App, stored: &Stored) -> Result<Option<AuditImport>> {
-    match stored.ticket.terms.recording {
-        Recording::DataSafe => Ok(audit_imports::get(&app.store, stored.ticket.id).await?),
-        _ => Ok(None),
-    }
-}
-
 pub async fn request_mail(app: &App, stored: &Stored) -> Result<Vec<Delivery>> {
     Ok(outbox::deliveries(&app.store, stored.ticket.id, Notice::Request.kind()).await?)
 }
@@ -108,9 +90,7 @@ pub async fn statements(
     app: &App,
     staff: &Staff,
     stored: &Stored,
-    listing: Listing,
-    cursor: Option<i64>,
-    limit: i64,
+    selection: &Selection,
 ) -> Result<Page> {
     // An edited row could name anyone as its requester.
     if !staff.may_read_statements(&stored.ticket) || !(stored.intact || staff.role == Role::Auditor)
@@ -119,7 +99,7 @@ pub async fn statements(
             "Only the customer, the requester and auditors can read a ticket's statements.".into(),
         ));
     }
-    Ok(statements::page(&app.store, &stored.ticket, listing, cursor, limit).await?)
+    Ok(listing::page(&app.store, &stored.ticket, selection).await?)
 }
 
 /// Withdraws a request, or gives the access back.

@@ -7,7 +7,7 @@ use super::{App, Error, Result};
 use crate::clock;
 use crate::domain::{Event, Origin, Recording, State, Ticket, Time, transition};
 use crate::ledger::{self, Fact, Leaf};
-use crate::notify::{Notice, Post};
+use crate::notify::{Notice, Post, Summary};
 use crate::store::tickets::{self, Stored};
 use crate::store::{Tx, audit_imports, codes, signals, watches};
 
@@ -57,7 +57,12 @@ impl<'a> Change<'a> {
         {
             audit_imports::start(&self.tx, ticket.id, enabled_at, self.now).await?;
         }
-        if let Some(notice) = Notice::of(ticket.state) {
+        let summary = if ticket.state == State::Ended {
+            Summary::of(&self.tx, ticket).await?
+        } else {
+            Summary::default()
+        };
+        if let Some(notice) = Notice::of(ticket.state, &summary) {
             self.post().tell_both_sides(notice).await?;
         }
         signals::announce(&self.tx).await?;

@@ -4,19 +4,19 @@ use chrono::TimeDelta;
 use uuid::Uuid;
 
 use super::transitions::Change;
-use super::{App, Error, Pace, Result};
+use super::{App, Error, Pace, Result, sightings};
 use crate::clock;
-use crate::domain::{EndReason, Event, Origin, State, Stray, Ticket, Time};
+use crate::domain::{EndReason, Event, Origin, State, Stray, StrayKind, Ticket, Time};
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify;
 use crate::store::alarms::{self, Alarm};
 use crate::store::databases::{self, Database};
 use crate::store::tickets::Stored;
-use crate::store::{Tx, leases, ticket_list, watches};
-use crate::target::{Live, TargetError};
+use crate::store::{Tx, gateway_sessions, leases, ticket_list, watches};
+use crate::target::{Live, Observation, SeenSession, Target, TargetError};
 
 /// How often a database is looked at while a ticket has it, unless idle ones are more often.
-const DURING_A_GRANT: TimeDelta = TimeDelta::seconds(3);
+const DURING_A_GRANT: TimeDelta = TimeDelta::seconds(2);
 /// Oracle ends a grant by its own clock, which may be a little ahead of ours.
 const NEARLY_OVER: TimeDelta = TimeDelta::seconds(30);
 
@@ -81,7 +81,7 @@ async fn inspect(app: &App, id: Uuid, before: &[Stored]) -> Result<(), TargetErr
         end_if_active(app, edited.ticket.id, |_, _| Some(Event::Distrust)).await.map_err(failed)?;
     }
 
-    let observation = target.observe(&live).await;
+    let observation = observe(app, &database, &*target, before, &live).await;
     if let Ok(observation) = &observation {
         raise(app, &database, before, &observation.strays).await.map_err(failed)?;
         for ticket_id in &observation.closed {
@@ -108,6 +108,35 @@ async fn inspect(app: &App, id: Uuid, before: &[Stored]) -> Result<(), TargetErr
     outcome
 }
 
+/// Adds to the target's own findings those that take the ledger to tell.
+async fn observe(
+    app: &App,
+    database: &Database,
+    target: &dyn Target,
+    tickets: &[Stored],
+    live: &[Live],
+) -> Result<Observation, TargetError> {
+    let mut active = vec![];
+    for stored in tickets.iter().filter(|stored| stored.ticket.state == State::Active) {
+        active.push((stored, gateway_sessions::all(&app.store, stored.ticket.id).await?));
+    }
+    let mut observation = target.observe(&database.identity, live).await?;
+    let mut unclaimed = vec![];
+    for (stored, known_before) in active {
+        unclaimed
+            .extend(sightings::unclaimed_sessions(app, stored, &observation, &known_before).await?);
+    }
+    if !unclaimed.is_empty() {
+        // A log-in of the gateway's that failed was never claimed either, but is gone by now.
+        let again = target.observe(&database.identity, live).await?;
+        unclaimed.retain(|seen| again.sessions.contains(seen));
+        unclaimed.dedup_by_key(|seen| seen.ticket_id);
+    }
+    let accounts = sightings::stray_accounts(&app.store, database, tickets, &observation).await?;
+    observation.strays.extend(unclaimed.iter().map(SeenSession::stray).chain(accounts));
+    Ok(observation)
+}
+
 async fn end_if_active(
     app: &App,
     id: Uuid,
@@ -123,24 +152,33 @@ async fn end_if_active(
     Ok(())
 }
 
+pub async fn open_alarms(app: &App) -> Result<Vec<alarms::Listed>> {
+    Ok(alarms::list(&app.store).await?)
+}
+
+/// For a stray that opening a ticket has run into, and that its closing would remove unreported.
+pub(super) async fn raise_at_once(app: &App, database_id: Uuid, stray: Stray) -> Result<()> {
+    let database = databases::get(&app.store, database_id).await?;
+    raise(app, &database, &ticket_list::live_on(&app.store, database_id).await?, &[stray]).await?;
+    Ok(watches::hurry(&app.store, database_id, clock::now()).await?)
+}
+
 async fn raise(app: &App, database: &Database, before: &[Stored], strays: &[Stray]) -> Result<()> {
     if strays.is_empty() {
         return Ok(());
     }
     let tx = app.store.begin().await?;
     take_turn(&tx, database.id).await?;
-    // A ticket that moved while the target was being read may explain what was seen.
-    if !ticket_list::live_on(&tx, database.id)
-        .await?
-        .iter()
-        .map(Stored::progress)
-        .eq(before.iter().map(Stored::progress))
-    {
-        return Ok(watches::hurry(&tx, database.id, clock::now()).await.and(tx.commit().await)?);
+    // A ticket that moved while the target was being read may explain an account, but no session.
+    let live = ticket_list::live_on(&tx, database.id).await?;
+    let has_moved = !live.iter().map(Stored::progress).eq(before.iter().map(Stored::progress));
+    if has_moved {
+        watches::hurry(&tx, database.id, clock::now()).await?;
     }
+    let strays = strays.iter().filter(|stray| !has_moved || stray.kind == StrayKind::DirectSession);
     let known = alarms::of_database(&tx, database.id).await?;
     for stray in
-        strays.iter().filter(|stray| known.iter().all(|alarm| alarm.stray.account != stray.account))
+        strays.filter(|stray| known.iter().all(|alarm| alarm.stray.account != stray.account))
     {
         let alarm = Alarm { id: Uuid::new_v4(), stray: stray.clone(), found_at: clock::now() };
         tracing::error!(database = %database.id, account = stray.account, "found access that no approval explains");

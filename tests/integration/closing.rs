@@ -2,13 +2,6 @@
 
 use crate::support::*;
 
-/// Sets a password of the operator's own, and uses it to go round the gateway.
-async fn go_round_the_gateway(world: &World, ticket: &Ticket) -> (String, Db) {
-    ticket.connect().await.ok("BEGIN READ WRITE; SET LOCAL ROLE NONE; ALTER ROLE SESSION_USER PASSWORD 'mine'; COMMIT").await;
-    let url = ticket.url_at(world.tenant().port).replace(&ticket.password(), "mine");
-    (url.clone(), Db::connect(&url).await.unwrap())
-}
-
 async fn revoke_and_confirm(world: &World, ticket: &Ticket) {
     ticket.revoke(world).await;
     ticket.reaches(world, "ended").await;
@@ -22,9 +15,8 @@ async fn revoke_and_confirm(world: &World, ticket: &Ticket) {
     ticket.refusal().await;
 }
 
-#[tokio::test]
-async fn the_operators_password_is_useless_at_the_database_itself() {
-    let world = World::start().await;
+on_every_target!(the_operators_password_is_useless_at_the_database_itself);
+async fn the_operators_password_is_useless_at_the_database_itself(world: World) {
     let ticket = world.grant("read_only").await;
     assert_has(&Db::connect(&ticket.url_at(world.tenant().port)).await.err().unwrap(), "28P01");
 }
@@ -33,10 +25,12 @@ on_every_target!(sessions_die_in_a_transaction_in_a_long_query_after_set_role_an
 async fn sessions_die_in_a_transaction_in_a_long_query_after_set_role_and_off_the_gateway(
     world: World,
 ) {
-    let (ticket, owner) = (world.grant("admin").await, &world.tenant().owner);
+    let (ticket, owner) =
+        (world.grant("admin").await.unwatched(&world).await, &world.tenant().owner);
     let (mut writing, sleeping) = (ticket.connect().await, ticket.connect().await);
     writing.ok("BEGIN; DELETE FROM orders; LOCK orders").await;
-    let (direct_url, mut direct) = go_round_the_gateway(&world, &ticket).await;
+    let direct_url = ticket.way_round_the_gateway(&world).await;
+    let mut direct = Db::connect(&direct_url).await.unwrap();
     // The open transaction holds the very row that closing must change.
     direct
         .ok(&format!(
@@ -165,17 +159,15 @@ async fn a_hung_database_delays_no_other_ticket() {
     assert_eq!(world.ledger.one("SELECT count(*) FROM tickets WHERE state = 'ending'").await, "6");
 }
 
-#[tokio::test]
-async fn an_account_that_is_already_gone_counts_as_closed() {
-    let world = World::start().await;
-    let ticket = world.grant("read_only").await;
+on_every_target!(an_account_that_is_already_gone_counts_as_closed);
+async fn an_account_that_is_already_gone_counts_as_closed(world: World) {
+    let ticket = world.grant("read_only").await.unwatched(&world).await;
     world.tenant().db.ok(&format!("DROP ROLE {}", ticket.user)).await;
     revoke_and_confirm(&world, &ticket).await;
 }
 
-#[tokio::test]
-async fn when_glassgate_dies_so_do_its_sessions_and_the_role_expires_by_itself() {
-    let mut world = World::start().await;
+on_every_target!(when_glassgate_dies_so_do_its_sessions_and_the_role_expires_by_itself);
+async fn when_glassgate_dies_so_do_its_sessions_and_the_role_expires_by_itself(mut world: World) {
     let ticket = world.grant("read_only").await;
     let planned_end = ticket.get(&world).await["planned_end"].as_str().unwrap().to_owned();
     let expiry = format!(
@@ -192,16 +184,81 @@ async fn when_glassgate_dies_so_do_its_sessions_and_the_role_expires_by_itself()
     until("the query to stop", async || world.tenant().sessions_of(&ticket.user).await == 0).await;
 }
 
-#[tokio::test]
-async fn the_database_is_sent_a_verifier_and_never_a_password() {
-    let postgres = Postgres::private();
-    let world = World::start_on(&postgres).await;
-    world
-        .tenant()
-        .db
-        .ok(&format!("ALTER ROLE {} SET log_statement = 'all'", world.tenant().manager))
+on_every_target!(the_database_is_sent_a_verifier_and_never_a_password);
+async fn the_database_is_sent_a_verifier_and_never_a_password(world: World) {
+    let Tenant { db, name, port, .. } = world.tenant();
+    db.ok(&format!("ALTER DATABASE {name} SET log_statement = 'all'")).await;
+    let user = world.grant("read_only").await.user;
+    let log = std::fs::read_to_string(Postgres::at(*port).folder.join("log")).unwrap();
+    assert_eq!(captures(&log, &format!(r"{user} LOGIN PASSWORD +'([^$']*)")), ["SCRAM-SHA-256"]);
+}
+
+on_every_target!(a_storm_of_reconnects_that_each_hold_the_role_cannot_hold_off_closing);
+async fn a_storm_of_reconnects_that_each_hold_the_role_cannot_hold_off_closing(world: World) {
+    let ticket = world.grant("read_write").await.unwatched(&world).await;
+    let (direct_url, held) = (ticket.way_round_the_gateway(&world).await, std::cell::Cell::new(0));
+    let storm = async |url: String| loop {
+        match Db::connect(&url).await {
+            Ok(session) => {
+                held.set(held.get() + 1);
+                session
+                    .run("BEGIN; ALTER ROLE SESSION_USER PASSWORD 'mine'; SELECT pg_sleep(600)")
+                    .await
+                    .ok();
+            }
+            Err(_) => tokio::time::sleep(std::time::Duration::from_millis(5)).await,
+        }
+    };
+    tokio::select! {
+        _ = futures_util::future::join_all(std::iter::repeat_n(direct_url.clone(), 12).map(storm)) => {}
+        () = async {
+            until("the storm", async || held.get() >= 12).await;
+            ticket.revoke(&world).await;
+            ticket.reaches(&world, "ended").await;
+        } => {}
+    }
+    assert!(Db::connect(&direct_url).await.is_err());
+    assert_eq!(world.tenant().sessions_of(&ticket.user).await, 0);
+}
+
+on_every_target!(a_prepared_transaction_cannot_hold_off_closing_and_the_customers_own_is_kept);
+async fn a_prepared_transaction_cannot_hold_off_closing_and_the_customers_own_is_kept(
+    world: World,
+) {
+    let Tenant { db, owner, .. } = world.tenant();
+    let customers = unique("customers");
+    db.ok(&format!("BEGIN; SET LOCAL ROLE {owner}; PREPARE TRANSACTION '{customers}'")).await;
+    let hold_the_role = "SET LOCAL ROLE NONE; ALTER ROLE SESSION_USER PASSWORD 'mine'";
+    for (access_type, sql) in [
+        ("read_write", "UPDATE orders SET item = 'x'".into()),
+        ("read_only", hold_the_role.into()),
+        ("admin", format!("{hold_the_role}; SET ROLE {owner}")),
+    ] {
+        let ticket = world.grant(access_type).await;
+        ticket
+            .connect()
+            .await
+            .ok(&format!("BEGIN READ WRITE; {sql}; PREPARE TRANSACTION '{}'", ticket.id))
+            .await;
+        revoke_and_confirm(&world, &ticket).await;
+        assert_eq!(
+            db.ok("SELECT gid FROM pg_prepared_xacts WHERE database = current_database()").await,
+            [customers.as_str()]
+        );
+    }
+    db.ok(&format!("ROLLBACK PREPARED '{customers}'")).await;
+}
+
+on_every_target!(a_query_stops_when_its_operator_hangs_up_whatever_they_have_set);
+async fn a_query_stops_when_its_operator_hangs_up_whatever_they_have_set(world: World) {
+    let ticket = world.grant("read_only").await;
+    let mut raw = Raw::log_in(&ticket).await;
+    raw.query("SET client_connection_check_interval = 0")
+        .query("SELECT pg_sleep(600)")
+        .exchange(1)
         .await;
-    world.grant("read_only").await;
-    let log = std::fs::read_to_string(postgres.folder.join("log")).unwrap();
-    assert_eq!(captures(&log, r"PASSWORD +'([^$']*)"), ["SCRAM-SHA-256"]);
+    world.tenant().wait_for_sleeper().await;
+    drop(raw);
+    until("the query to stop", async || world.tenant().sessions_of(&ticket.user).await == 0).await;
+    assert_eq!(ticket.finished_statements(&world).await[1]["outcome"], json!({}));
 }

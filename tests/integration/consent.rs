@@ -311,7 +311,7 @@ async fn no_link_code_or_password_reaches_staff_logs_metrics_or_a_dump() {
     for secret in secrets.iter().map(String::as_str).chain([
         PASSWORD,
         "manager-secret",
-        "s secret",
+        "shopper",
         &world.settings["SECRET_KEY"],
     ]) {
         assert!(

@@ -47,6 +47,8 @@ async fn each_customer_has_one_gapless_merkle_log_however_many_write_at_once() {
             .map(|customer| world.request(json!({"customer": customer}))),
     );
     tokio::join!(sessions, requests);
+    let closed = "SELECT 1 FROM ledger_entries WHERE event = 'session.closed'";
+    until("the sessions to close", async || world.ledger.ok(closed).await.len() == 6).await;
 
     let mut sizes = vec![];
     for log in world.ledger.ok("SELECT id FROM ledger_logs ORDER BY size").await {
@@ -61,10 +63,10 @@ async fn each_customer_has_one_gapless_merkle_log_however_many_write_at_once() {
                 .map(|level| tree_hash(&leaves[index + 1 - (1 << level)..=index]));
             assert_eq!(*hashes, hex::encode(subtrees.collect::<Vec<_>>().concat()));
         }
-        sizes.push(leaves.len());
+        sizes.push(leaves.iter().filter(|leaf| !leaf.contains("statements.finished")).count());
     }
     // The provider's user and token; the other customer's enrolment and requests; and Scott's.
-    assert_eq!(sizes, [2, 2 + 4, 2 + 4 + 4 + 6 + 60]);
+    assert_eq!(sizes, [2, 2 + 4, 2 + 4 + 4 + 12 + 60]);
 }
 
 #[tokio::test]

@@ -44,7 +44,7 @@ async fn an_approval_opens_access_and_a_revocation_ends_it() {
     both_sides_get(&world, &ticket, "Access opened", "It ends by itself").await;
     both_sides_get(&world, &ticket, "Access ended", "Revoked by scott@tiger.example").await;
 
-    let customers_page = ticket.page(&world).await.says("SELECT item FROM orders");
+    let customers_page = ticket.unlocked_page(&world).await.says("SELECT item FROM orders");
     let staffs_page = world
         .sign_in(OPERATOR)
         .await

@@ -132,7 +132,7 @@ async fn what_users_type_stays_text_in_mail_and_pages() {
     );
     for html in [
         &mail.html,
-        &ticket.page(&world).await.says(r"\u{202e}").body,
+        &ticket.unlocked_page(&world).await.says(r"\u{202e}").body,
         &staff_page.body,
         &list.body,
     ] {

@@ -36,12 +36,23 @@ async fn read_only_reads_everything_and_changes_nothing(world: World) {
                INSERT INTO parted VALUES (1)"#,
         )
         .await;
-    let session = world.grant("read_only").await.connect().await;
+    let ticket = world.grant("read_only").await;
+    let session = ticket.connect().await;
     for table in [r#""Odd ""schema"."a'; DROP %s""#, "seen", "kept", "parted", "part"] {
         assert_eq!(session.one(&format!("TABLE {table}")).await, "1");
     }
     assert_has(&session.error("DELETE FROM orders").await, "25006");
-    session.ok("SET default_transaction_read_only = off").await;
+    for lifted in [
+        "BEGIN READ WRITE; DELETE FROM orders",
+        "SELECT set_config('default_transaction_read_only', 'off', false); COMMIT; DELETE FROM orders",
+        "DO $$ BEGIN SET default_transaction_read_only = off; END $$; COMMIT; DELETE FROM orders",
+    ] {
+        all_denied(&ticket.connect().await, &[lifted]).await;
+    }
+    let session =
+        Db::connect(&format!("{}?options=-cdefault_transaction_read_only%3Doff", ticket.url()))
+            .await
+            .unwrap();
     all_denied(&session, &DESTRUCTIVE).await;
     all_denied(
         &session,
@@ -121,9 +132,8 @@ async fn no_access_type_reaches_beyond_its_database(world: World) {
     }
 }
 
-#[tokio::test]
-async fn admin_is_refused_where_the_owner_reaches_beyond_the_database() {
-    let world = World::start().await;
+on_every_target!(admin_is_refused_where_the_owner_reaches_beyond_the_database);
+async fn admin_is_refused_where_the_owner_reaches_beyond_the_database(world: World) {
     let Tenant { db, owner, name, .. } = world.tenant();
     let approved_before = world.request(json!({"access_type": "admin"})).await;
     for (widen, narrow, reason) in [
@@ -154,9 +164,8 @@ async fn admin_is_refused_where_the_owner_reaches_beyond_the_database() {
     world.grant("read_write").await;
 }
 
-#[tokio::test]
-async fn the_approver_hears_of_exceptions_and_the_operator_of_hidden_rows() {
-    let world = World::start().await;
+on_every_target!(the_approver_hears_of_exceptions_and_the_operator_of_hidden_rows);
+async fn the_approver_hears_of_exceptions_and_the_operator_of_hidden_rows(world: World) {
     assert_lacks(&world.request(json!({})).await.page(&world).await.body, "Exception");
     world
         .tenant()
@@ -183,8 +192,14 @@ async fn the_approver_hears_of_exceptions_and_the_operator_of_hidden_rows() {
         [&check, &world.sign_in(OPERATOR).await.get(&world.url(&ticket.path(""))).await.body]
     {
         assert_has(text, "rows of: public.guarded");
-        assert_has(text, "cannot grant access to: public.foreign_owned");
+        assert_eq!(
+            text.contains("cannot grant access to: public.foreign_owned"),
+            check.contains("no superuser")
+        );
     }
+    // The warning is true.
+    ticket.opened(&world).await.connect().await.ok("BEGIN READ WRITE; SELECT wipe(); COMMIT").await;
+    assert_eq!(world.tenant().db.one("SELECT count(*) FROM orders").await, "0");
 }
 
 on_every_target!(rights_that_an_admin_ticket_added_to_the_standing_role_are_taken_away);
@@ -207,11 +222,10 @@ async fn rights_that_an_admin_ticket_added_to_the_standing_role_are_taken_away(w
     assert_eq!(session.one("SELECT count(*) FROM orders").await, "2");
 }
 
-#[tokio::test]
-async fn tickets_that_open_together_all_work_though_a_stuck_migration_holds_a_table() {
-    let world = World::start().await;
+on_every_target!(tickets_that_open_together_all_work_though_a_stuck_migration_holds_a_table);
+async fn tickets_that_open_together_all_work_though_a_stuck_migration_holds_a_table(world: World) {
     world.tenant().as_owner("DO $$ BEGIN FOR n IN 1..600 LOOP EXECUTE format('CREATE TABLE t%s ()', n); END LOOP; END $$").await;
-    let migration = Postgres::installed().superuser(&world.tenant().name).await;
+    let migration = Postgres::at(world.tenant().port).superuser(&world.tenant().name).await;
     migration.ok("BEGIN; ALTER TABLE t7 ADD id int").await;
     for ticket in join_all(
         ["read_only", "read_write"]

@@ -60,6 +60,7 @@ async function story(browser) {
   await photograph(inbox, "mail-request");
   const [scott] = await Promise.all([customer.waitForEvent("page"), request.getByRole("link").click()]);
   await scott.getByText("Six of your orders").waitFor();
+  assert.deepEqual(await customer.cookies(), []);
   await photograph(scott, "customer-pending");
   await scott.getByRole("button", { name: "Mail me a code" }).click();
   const code = await (await openMail(inbox, "Your code")).getByText(/^\d{6}$/).textContent();
@@ -68,7 +69,13 @@ async function story(browser) {
   await photograph(scott, "customer-code");
   await scott.keyboard.press("Enter");
   await scott.getByText("Access is open").first().waitFor();
-  assert.deepEqual(await customer.cookies(), []);
+
+  await operator.getByLabel("SQL").fill("UPDATE orders SET status = 'paid' WHERE status = 'stuck'");
+  await operator.keyboard.press("Control+Enter");
+  await operator.getByText("ERROR: cannot execute UPDATE").waitFor();
+  await operator.getByLabel("SQL").fill("SELECT * FROM orders WHERE status = 'stuck'");
+  await operator.getByRole("button", { name: "Run" }).click();
+  await operator.getByRole("cell", { name: "stuck" }).first().waitFor();
 
   // Neither page is reloaded from here on.
   await operator.getByRole("button", { name: "Copy", exact: true }).click();
@@ -82,7 +89,22 @@ async function story(browser) {
   psql.stdin.end("SELECT pg_sleep(600);\n");
   for (const page of [scott, operator]) await page.getByText("pg_sleep(600)").waitFor();
   assert.match(await scott.getByRole("timer").textContent(), /^59 min \d\d s$|^1 h 0 min$/);
+  await scott.getByText("is connected with psql").waitFor();
+  await scott.setViewportSize({ width: 390, height: 700 });
+  for (const top of [0, 400]) {
+    await scott.evaluate((top) => scrollTo(0, top), top);
+    const { y, height } = await scott.getByRole("button", { name: "Stop the access" }).boundingBox();
+    assert(y >= 0 && y + height <= 700, "the stop button is out of sight");
+  }
+  await scott.evaluate(() => scrollTo(0, 0));
+  await scott.setViewportSize({ width: 390, height: 895 });
+  await scott.screenshot({ path: `${folder}/customer-active-screen.png` });
   await photograph(scott, "customer-active");
+  const stranger = await (await browser.newContext()).newPage();
+  await stranger.goto(scott.url());
+  await stranger.getByText("the link alone does not show it").waitFor();
+  assert.doesNotMatch(await stranger.content(), /pg_sleep/);
+  await photograph(stranger, "customer-locked");
   await photograph(operator, "ticket-active");
 
   await scott.getByLabel("I want to end this access now").check();
@@ -95,7 +117,14 @@ async function story(browser) {
   const timeline = (page) => page.locator(".timeline li").allInnerTexts();
   assert.deepEqual(await timeline(scott), await timeline(operator));
   await scott.getByRole("heading", { name: "The access has ended" }).waitFor();
+  await operator.getByLabel("Note for the customer").fill("The payment provider had timed out. I only read the six orders.");
+  await operator.getByRole("button", { name: "Add to the report" }).click();
+  await operator.getByText("added a note").waitFor();
+  await photograph(operator, "ticket-ended");
+  await scott.reload();
+  await scott.getByText("I only read the six orders").waitFor();
   await photograph(scott, "customer-ended");
+  await scott.pdf({ path: `${folder}/report.pdf`, format: "A4", margin: { top: "15mm", bottom: "15mm", left: "15mm", right: "15mm" } });
   await openMail(inbox, "Access ended");
   await photograph(inbox, "mail-ended");
   await operator.getByRole("link", { name: "Tickets", exact: true }).click();

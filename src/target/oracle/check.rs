@@ -42,6 +42,9 @@ impl Oracle {
         let name = database.display_name.as_deref().unwrap_or("without a name");
         check.facts.push(format!("Oracle Autonomous Database {name} in {}", ocid.region));
         check.facts.push(format!("Lifecycle state: {}", database.lifecycle_state));
+        if database.is_down() {
+            check.notes.push("No ticket can open until the database is running.".into());
+        }
         if database.is_free_tier == Some(true) {
             check.problems.push("This is an Always Free database, and those have no SAAS_ADMIN user. Upgrade it to a paid one.".into());
         } else if database.is_gone() {

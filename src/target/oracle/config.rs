@@ -102,8 +102,7 @@ impl Identity {
         let known: Vec<&str> = config.sections().flatten().collect();
         ensure!(
             known.contains(&name),
-            "it has no profile {name} (GLASSGATE_OCI_PROFILE), only these: [{}]",
-            known.join(", ")
+            "it has no profile {name} (GLASSGATE_OCI_PROFILE): no line says [{name}]. Its profiles are: {known:?}"
         );
 
         let profile = Profile { config, name };

@@ -1,5 +1,6 @@
 //! Disables `SAAS_ADMIN`. Unlike an enable, a disable may be sent again.
 
+use std::collections::hash_map::Entry;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
@@ -81,12 +82,16 @@ impl Oracle {
 
     async fn send_disable(&self) -> Result<(), TargetError> {
         let (disables, id) = (&self.oci.0.disables, &self.location.database.id);
-        let recent = disables
-            .lock()
-            .await
-            .get(id)
-            .filter(|sent| sent.at.elapsed() < RESEND_AFTER)
-            .map(|sent| sent.work_requests.clone());
+        // Noted before it is sent, so that a ticket and an alarm do not both send one.
+        let recent = match disables.lock().await.entry(id.clone()) {
+            Entry::Occupied(sent) if sent.get().at.elapsed() < RESEND_AFTER => {
+                Some(sent.get().work_requests.clone())
+            }
+            other => {
+                other.insert_entry(SentDisable { at: Instant::now(), work_requests: vec![] });
+                None
+            }
+        };
         if let Some(ids) = recent {
             let requests = self.work_requests(&ids).await.unwrap_or_default();
             let Some(failed) = requests.iter().find(|request| request.has_failed()) else {
@@ -95,8 +100,11 @@ impl Oracle {
             disables.lock().await.remove(id);
             return Err(anyhow!(self.failure_of(failed).await).into());
         }
-        let work_requests = self.configure(json!({"isEnabled": false})).await?;
-        disables.lock().await.insert(id.clone(), SentDisable { at: Instant::now(), work_requests });
+        let sent = self.configure(json!({"isEnabled": false})).await;
+        let mut disables = disables.lock().await;
+        disables.remove(id);
+        let work_requests = sent?;
+        disables.insert(id.clone(), SentDisable { at: Instant::now(), work_requests });
         Ok(())
     }
 }

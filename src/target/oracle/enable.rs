@@ -8,9 +8,9 @@ use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::Oracle;
 use super::client::OciError;
 use super::database::{Database, Status, WorkRequest, on_the_wire};
+use super::{Oracle, stray};
 use crate::clock;
 use crate::domain::{CLOCK_SKEW, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
@@ -103,7 +103,7 @@ impl Enable {
                 TargetError::Failed(anyhow!("Oracle's work request {id} is stuck"))
             }
             (Work::NoSign, Some(doubt)) => TargetError::Failed(anyhow!(
-                "it is not known whether Oracle got the request to enable, which is never sent twice: {doubt}"
+                "it is not known whether Oracle got the request to enable, which is never sent twice and may take 20 minutes to show: {doubt}"
             )),
             _ => TargetError::Pending(
                 "Oracle is still working on the request to enable SAAS_ADMIN.".into(),
@@ -132,12 +132,9 @@ impl Oracle {
         let is_running = matches!(work, Work::Running(_));
         match (journal.account.oracle.enabled_at(), status) {
             (Some(start), _) if is_ours && !is_running => Ok(start),
-            (_, Status::Enabled { access_type, .. }) if !is_ours && !is_running => {
-                Err(TargetError::Refused(format!(
-                    "Oracle shows SAAS_ADMIN enabled as {}, with another access type or time than this ticket asked for",
-                    access_type.as_deref().unwrap_or("unknown")
-                )))
-            }
+            (_, Status::Enabled { access_type, since }) if !is_ours && !is_running => Err(
+                TargetError::Stray(Box::new(stray(Some(grant.ticket().id), access_type, since))),
+            ),
             (Some(_), Status::Disabled) => Err(TargetError::Refused(
                 "SAAS_ADMIN was disabled again before the ticket could start".into(),
             )),
@@ -238,7 +235,8 @@ impl Oracle {
                     .is_some_and(|name| name.to_lowercase().contains("saas"))
             };
             own = later.into_iter().filter(names_the_user).collect();
-            if own.is_empty() {
+            // One that succeeded may as well have been a disable, or someone else's.
+            if own.iter().all(|request| request.status == "SUCCEEDED") {
                 return Ok(if is_busy { Work::Busy } else { Work::NoSign });
             }
         }

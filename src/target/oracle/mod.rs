@@ -12,6 +12,7 @@ mod location;
 pub mod vault;
 
 use async_trait::async_trait;
+use uuid::Uuid;
 
 pub use client::Oci;
 pub use enable::Notes;
@@ -29,6 +30,11 @@ pub struct Oracle {
     pub location: Location,
 }
 
+fn stray(ticket: Option<Uuid>, access_type: Option<String>, since: Option<Time>) -> Stray {
+    let kind = if ticket.is_some() { StrayKind::OtherTerms } else { StrayKind::NoTicket };
+    Stray { kind, account: USER.into(), ticket, access_type, since, client: None }
+}
+
 #[async_trait]
 impl Target for Oracle {
     async fn check(&self) -> Result<Check, TargetError> {
@@ -44,7 +50,7 @@ impl Target for Oracle {
         outcome.map_err(|error| error.without(&journal.account.password))
     }
 
-    async fn observe(&self, live: &[Live]) -> Result<Observation, TargetError> {
+    async fn observe(&self, _: &str, live: &[Live]) -> Result<Observation, TargetError> {
         let holder = live.iter().find(|live| live.account.oracle.has_sent_enable());
         // While an enable or a disable is under way, the status proves nothing.
         if holder.is_some_and(|holder| holder.ticket.state != State::Active) {
@@ -59,16 +65,7 @@ impl Target for Oracle {
             Status::Disabled => observation.closed.extend(ticket),
             Status::Enabled { .. } if is_explained => {}
             Status::Enabled { access_type, since } => {
-                let kind =
-                    if ticket.is_some() { StrayKind::OtherTerms } else { StrayKind::NoTicket };
-                observation.strays.push(Stray {
-                    kind,
-                    account: USER.into(),
-                    ticket,
-                    access_type,
-                    since,
-                    client: None,
-                });
+                observation.strays.push(stray(ticket, access_type, since))
             }
         }
         Ok(observation)

@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use postgres_protocol::escape::{escape_identifier, escape_literal};
 use tokio_postgres::error::SqlState;
 
-use super::account_name;
 use super::session::{Session, lost_a_race, sqlstate, timed_out_on_a_lock};
 use super::survey::Survey;
-use crate::domain::{AccessType, Ticket};
-use crate::wire::{Address, Rejected};
+use super::{account_name, ticket_of_account};
+use crate::domain::{AccessType, EndReason, Stray, Ticket};
+use crate::wire::Address;
 
 pub async fn close(address: &Address, ticket: &Ticket) -> Result<()> {
-    let session = connect_anywhere(address).await?;
+    let session = Session::connect_anywhere(address).await?;
     let survey = Survey::take(&session).await?;
     let role = account_name(ticket.id);
     let Some(oid) = session.role_oid(&role).await? else {
@@ -26,36 +27,70 @@ pub async fn close(address: &Address, ticket: &Ticket) -> Result<()> {
         return Ok(());
     };
 
-    let memberships = "SELECT roleid::regrole::text FROM pg_auth_members WHERE member = $1";
-    let memberships: Vec<String> = session.column(memberships, &[&oid]).await?;
-    lock_out(&session, &role, oid).await?;
-    // A log-in that was under way may surface only after the last look. It then has no rights.
-    for membership in &memberships {
-        if let Err(error) = session.run(&format!("REVOKE {membership} FROM {role}")).await {
-            tracing::warn!(role, "cannot revoke {membership}: {error:#}");
-        }
-    }
-    end_sessions(&session, oid).await?;
+    end_access(&session, address, &role, oid).await?;
+    // An edited ticket may claim to have been anything.
+    let was_owner = ticket.access().access_type == AccessType::Admin
+        && ticket.end_reason != Some(EndReason::Untrusted);
+    tidy_up(&session, address, &role, was_owner).await;
+    Ok(())
+}
 
-    let was_owner = ticket.access().access_type == AccessType::Admin && memberships.len() > 1;
-    if let Err(error) = remove(&session, address, &role, was_owner).await {
-        tracing::warn!(role, "the account is closed, but its role could not be dropped: {error:#}");
+pub async fn evict(address: &Address, stray: &Stray) -> Result<()> {
+    let session = Session::connect_anywhere(address).await?;
+    let role = &account_name(
+        ticket_of_account(&stray.account).context("it is not one of Glassgate's roles")?,
+    );
+    let Some(oid) = session.role_oid(role).await? else { return Ok(()) };
+    end_access(&session, address, role, oid).await?;
+    // A ticket's own closing knows who should get what it leaves.
+    if stray.ticket.is_none() {
+        tidy_up(&session, address, role, false).await;
     }
     Ok(())
 }
 
-/// Roles belong to the server, and the ticket's own database may have been closed to connections.
-async fn connect_anywhere(address: &Address) -> Result<Session> {
-    let is_rejection = |error: &anyhow::Error| error.is::<Rejected>();
-    match Session::connect(address, "postgres").await {
-        Err(error) if is_rejection(&error) => {}
-        outcome => return outcome,
-    }
-    match Session::connect(address, &address.database).await {
-        Err(error) if is_rejection(&error) => {
-            Session::connect(address, "template1").await.or(Err(error))
+async fn end_access(session: &Session, address: &Address, role: &str, oid: u32) -> Result<()> {
+    // First, so that even a session that slips in while the role is being locked has no rights.
+    let memberships =
+        "SELECT DISTINCT roleid::regrole::text FROM pg_auth_members WHERE member = $1";
+    for membership in session.column::<String>(memberships, &[&oid]).await? {
+        if let Err(error) = session
+            .run(&format!("SET LOCAL lock_timeout = '20ms'; REVOKE {membership} FROM {role}"))
+            .await
+        {
+            tracing::warn!(role, "cannot revoke {membership}: {error:#}");
         }
-        outcome => outcome,
+    }
+    let mut tries = 0;
+    while let Err(error) = lock_out(session, role, oid).await {
+        tries += 1;
+        if tries == 40 || !(timed_out_on_a_lock(&error) || lost_a_race(&error)) {
+            return Err(error);
+        }
+        roll_back_prepared(session, address, role).await?;
+    }
+    end_sessions(session, oid).await?;
+    roll_back_prepared(session, address, role).await
+}
+
+/// A prepared transaction outlives its session and keeps its locks. Those of the account are found
+/// by their owner, and those of an `admin` by their lock on the table of roles.
+async fn roll_back_prepared(session: &Session, address: &Address, role: &str) -> Result<()> {
+    let sql = "SELECT gid, owner FROM pg_prepared_xacts p JOIN pg_database d ON d.datname = p.database
+               WHERE database = $2 AND (owner = $1 OR owner = pg_get_userbyid(d.datdba) AND EXISTS (
+                   SELECT FROM pg_locks own JOIN pg_locks other USING (virtualtransaction)
+                   WHERE own.transactionid = p.transaction AND own.granted AND other.relation = 'pg_authid'::regclass))";
+    for row in session.rows(sql, &[&role, &address.database]).await? {
+        let inside = Session::connect(address, &address.database).await?;
+        inside.run(&format!("SET ROLE {}", escape_identifier(row.try_get(1)?))).await?;
+        inside.run(&format!("ROLLBACK PREPARED {}", escape_literal(row.try_get(0)?))).await?;
+    }
+    Ok(())
+}
+
+async fn tidy_up(session: &Session, address: &Address, role: &str, was_owner: bool) {
+    if let Err(error) = remove(session, address, role, was_owner).await {
+        tracing::warn!(role, "the account is closed, but its role could not be dropped: {error:#}");
     }
 }
 
@@ -67,18 +102,8 @@ async fn terminate(session: &Session, oid: u32) -> Result<usize> {
 
 /// Sessions go first, because one that has altered its own role holds the row that must change.
 async fn lock_out(session: &Session, role: &str, oid: u32) -> Result<()> {
-    let sql = format!(
-        "SET LOCAL lock_timeout = '50ms'; ALTER ROLE {role} NOLOGIN PASSWORD NULL VALID UNTIL 'epoch'"
-    );
-    let mut tries = 0;
-    loop {
-        tries += 1;
-        terminate(session, oid).await?;
-        match session.run(&sql).await {
-            Err(error) if tries < 40 && (timed_out_on_a_lock(&error) || lost_a_race(&error)) => {}
-            outcome => return outcome,
-        }
-    }
+    terminate(session, oid).await?;
+    session.run(&format!("SET LOCAL lock_timeout = '50ms'; ALTER ROLE {role} NOLOGIN PASSWORD NULL VALID UNTIL 'epoch'")).await
 }
 
 async fn end_sessions(session: &Session, oid: u32) -> Result<()> {

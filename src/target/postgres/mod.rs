@@ -2,16 +2,21 @@
 
 mod check;
 mod close;
+mod inventory;
+mod observe;
 mod open;
 mod rights;
 mod session;
 mod survey;
 
+use std::fmt::Display;
+
 use async_trait::async_trait;
 use uuid::Uuid;
 
+use self::session::Session;
 use super::{Check, Journal, Live, Observation, Target, TargetError};
-use crate::domain::{Stray, Ticket, Time};
+use crate::domain::{Inventory, Stray, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
 use crate::wire::Address;
 
@@ -22,6 +27,11 @@ pub struct Postgres(pub Address);
 /// The ticket's user name, both at the gateway and in the database.
 pub fn account_name(ticket_id: Uuid) -> String {
     format!("{ROLE_PREFIX}{}", ticket_id.simple())
+}
+
+/// The name of one of a database's NOLOGIN roles. It needs no quoting.
+fn standing_role(database_oid: impl Display, purpose: impl Display) -> String {
+    format!("{ROLE_PREFIX}db{database_oid}_{purpose}")
 }
 
 pub fn ticket_of_account(name: &str) -> Option<Uuid> {
@@ -43,13 +53,16 @@ impl Target for Postgres {
         open::open(&self.0, grant, &journal.account).await
     }
 
-    /// Each ticket's role is its own, expires by itself, and has a password that no person knows.
-    async fn observe(&self, _: &[Live]) -> Result<Observation, TargetError> {
-        Ok(Observation::default())
+    async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError> {
+        Ok(observe::observe(&self.0, identity, live).await?)
+    }
+
+    async fn inventory(&self) -> Result<Option<Inventory>, TargetError> {
+        Ok(Some(inventory::take(&Session::connect(&self.0, &self.0.database).await?).await?))
     }
 
     async fn evict(&self, stray: &Stray) -> Result<(), TargetError> {
-        Err(TargetError::Refused(format!("{} was not found on PostgreSQL", stray.account)))
+        Ok(close::evict(&self.0, stray).await?)
     }
 
     async fn close(&self, ticket: &Ticket, _: Option<&mut Journal<'_>>) -> Result<(), TargetError> {

@@ -42,6 +42,12 @@ pub async fn open(
     let start = clock::now();
     let end =
         (start + access.duration_hours.duration()).to_rfc3339_opts(SecondsFormat::Micros, false);
+    // Only a member is shown where a role's sessions come from, and which are parallel workers.
+    let see_its_sessions = if survey.manager_is_superuser {
+        String::new()
+    } else {
+        format!("GRANT {role} TO CURRENT_USER;")
+    };
     let by_access_type = match access.access_type {
         // Only a seat belt: the privileges are the wall.
         AccessType::ReadOnly => format!("ALTER ROLE {role} SET default_transaction_read_only = on"),
@@ -57,6 +63,7 @@ pub async fn open(
         .run(&format!(
             "{verb} ROLE {role} LOGIN PASSWORD {verifier} VALID UNTIL '{end}' CONNECTION LIMIT {CONNECTIONS_PER_TICKET};
              GRANT {standing} TO {role};
+             {see_its_sessions}
              ALTER ROLE {role} SET client_connection_check_interval = '100ms';
              {by_access_type}"
         ))

@@ -77,6 +77,20 @@ impl Session {
         Ok(Self { client, _connection: AbortOnDropHandle::new(connection) })
     }
 
+    /// Roles belong to the server, and the enrolled database may have been closed to connections.
+    pub async fn connect_anywhere(address: &Address) -> Result<Self> {
+        match Self::connect(address, "postgres").await {
+            Err(error) if error.is::<Rejected>() => {}
+            outcome => return outcome,
+        }
+        match Self::connect(address, &address.database).await {
+            Err(error) if error.is::<Rejected>() => {
+                Self::connect(address, "template1").await.or(Err(error))
+            }
+            outcome => outcome,
+        }
+    }
+
     /// Runs one or more statements as one transaction.
     pub async fn run(&self, sql: &str) -> Result<()> {
         in_time(self.client.batch_execute(sql)).await

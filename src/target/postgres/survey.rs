@@ -3,7 +3,6 @@
 use anyhow::{Context, Result};
 use postgres_protocol::escape::escape_identifier;
 
-use super::ROLE_PREFIX;
 use super::session::Session;
 
 pub struct Survey {
@@ -76,9 +75,8 @@ impl Survey {
         identity.starts_with(&format!("postgres:{}/", self.system))
     }
 
-    /// The name of one of this database's NOLOGIN roles. It needs no quoting.
     pub fn standing_role(&self, purpose: impl std::fmt::Display) -> String {
-        format!("{ROLE_PREFIX}db{}_{purpose}", self.database_oid)
+        super::standing_role(self.database_oid, purpose)
     }
 
     pub fn quoted_owner(&self) -> String {

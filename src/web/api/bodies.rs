@@ -1,19 +1,21 @@
 //! The shapes of the API's requests and replies.
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::domain::{
-    AccessType, Email, EndReason, FieldError, Fields, Recording, State, TargetKind,
+    AccessType, Comparison, Email, EndReason, FieldError, Fields, Recording, State, TargetKind,
 };
-use crate::ledger::statements::Statement;
+use crate::ledger::listing::Statement;
+use crate::ledger::outcome::Tally;
 use crate::site::Site;
 use crate::store::audit_imports::AuditImport;
 use crate::store::outbox::Delivery;
 use crate::store::tickets::Stored;
+use crate::workflow::activity::Activity;
 use crate::workflow::requests::Request;
 use crate::workflow::{Error, Result};
 
@@ -121,10 +123,36 @@ pub struct TicketBody {
 #[derive(Serialize, ToSchema)]
 pub struct Details {
     /// How the request mail to each approver has fared.
-    pub request_mail: Vec<Delivery>,
+    request_mail: Vec<Delivery>,
     /// The ticket that has this Oracle database, or is next in line for it.
-    pub held_by: Option<Uuid>,
-    pub audit: Option<Audit>,
+    held_by: Option<Uuid>,
+    audit: Option<Audit>,
+    /// How many sessions are connected through the gateway.
+    sessions: usize,
+    counts: Tally,
+    notes: Vec<String>,
+    /// After `admin`: what differs from before.
+    comparison: Option<Comparison>,
+}
+
+impl Details {
+    pub fn new(activity: Activity, request_mail: Vec<Delivery>) -> Self {
+        Self {
+            request_mail,
+            held_by: activity.ahead.map(|ahead| ahead.ticket.id),
+            audit: activity.audit.map(Audit::from),
+            sessions: activity.connected.len(),
+            counts: activity.tally,
+            notes: activity.notes,
+            comparison: activity.comparison,
+        }
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct NewNote {
+    #[schema(min_length = 1, max_length = 4000)]
+    pub note: String,
 }
 
 /// How far the statements have been fetched from Data Safe.

@@ -9,20 +9,21 @@ use utoipa::OpenApi;
 use utoipa::openapi::Server;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
-use self::bodies::{Audit, Details, NewTicket, Problem, StatementList, TicketBody, TicketList};
+use self::bodies::{Details, NewNote, NewTicket, Problem, StatementList, TicketBody, TicketList};
 use super::guards::{Bearer, TicketId, header_text, source};
-use super::page::{parse_query, statement_cursor};
+use super::page::parse_query;
+use super::statements::StatementQuery;
 use crate::domain::FieldError;
-use crate::ledger::statements::Listing;
+use crate::ledger::listing::Order;
 use crate::store::tickets::Stored;
 use crate::workflow::credentials::{self as access, Credentials};
 use crate::workflow::tickets::{self, Search};
-use crate::workflow::{App, Result, requests};
+use crate::workflow::{App, Result, activity, reports, requests};
 
-const STATEMENTS_PER_REPLY: i64 = 500;
+const STATEMENTS_PER_REPLY: usize = 500;
 
 #[derive(OpenApi)]
-#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, end, statements), components(schemas(Problem)), security(("token" = [])))]
+#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, end, note, statements), components(schemas(Problem)), security(("token" = [])))]
 struct Document;
 
 #[derive(utoipa::IntoResponses)]
@@ -62,11 +63,8 @@ pub fn problem(
 }
 
 async fn detailed(app: &App, stored: &Stored) -> Result<Json<TicketBody>> {
-    let details = Details {
-        request_mail: tickets::request_mail(app, stored).await?,
-        held_by: tickets::ahead_of(app, stored).await?.map(|ahead| ahead.ticket.id),
-        audit: tickets::audit(app, stored).await?.map(Audit::from),
-    };
+    let details =
+        Details::new(activity::of(app, stored).await?, tickets::request_mail(app, stored).await?);
     Ok(Json(TicketBody::new(&app.site, stored, Some(details))))
 }
 
@@ -145,9 +143,25 @@ pub async fn end(
     detailed(&app, &tickets::end(&app, &staff, source(&request), id.get()?).await?).await
 }
 
+/// Add a note for the customer to the closing report
+#[utoipa::path(post, path = "/api/v1/tickets/{id}/note", params(("id" = uuid::Uuid, Path)), request_body = NewNote,
+    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+pub async fn note(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+    request: HttpRequest,
+    body: Bytes,
+) -> Result<Json<TicketBody>> {
+    // A body that has no note is refused as an empty one, once the caller's right is known.
+    let note = serde_json::from_slice(&body).map(|NewNote { note }| note).unwrap_or_default();
+    detailed(&app, &reports::add_note(&app, &staff, source(&request), id.get()?, &note).await?)
+        .await
+}
+
 /// List what was run, oldest first
 #[utoipa::path(get, path = "/api/v1/tickets/{id}/statements",
-    params(("id" = uuid::Uuid, Path), ("cursor" = Option<String>, Query, description = "The `next` of the page before")),
+    params(("id" = uuid::Uuid, Path), StatementQuery),
     responses((status = 200, description = "One page", body = StatementList), Problems))]
 pub async fn statements(
     app: Data<App>,
@@ -155,16 +169,9 @@ pub async fn statements(
     id: TicketId,
     request: HttpRequest,
 ) -> Result<Json<StatementList>> {
-    let (stored, cursor) =
-        (tickets::get(&app, &staff, id.get()?).await?, statement_cursor(&request)?);
-    let page = tickets::statements(
-        &app,
-        &staff,
-        &stored,
-        Listing::Executions,
-        cursor,
-        STATEMENTS_PER_REPLY,
-    )
-    .await?;
+    let stored = tickets::get(&app, &staff, id.get()?).await?;
+    let selection =
+        StatementQuery::of(&request)?.selection(Order::Executions, STATEMENTS_PER_REPLY)?;
+    let page = tickets::statements(&app, &staff, &stored, &selection).await?;
     Ok(Json(StatementList { items: page.items, next: page.next.map(|next| next.to_string()) }))
 }

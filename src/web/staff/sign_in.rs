@@ -1,14 +1,14 @@
 //! Signing in and out.
 
-use actix_web::cookie::{Cookie, SameSite, time};
 use actix_web::web::{Bytes, Data};
 use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use askama::Template;
+use chrono::TimeDelta;
 use serde::Deserialize;
 
 use crate::site::Site;
 use crate::web::guards::{SESSION_COOKIE, Submitted, Unsent, require_same_origin, source};
-use crate::web::page::{Mistakes, html, parse_form, parse_query, redirect};
+use crate::web::page::{Mistakes, cookie, html, parse_form, parse_query, redirect};
 use crate::workflow::requests::Request;
 use crate::workflow::{App, Result, staff};
 
@@ -72,7 +72,7 @@ pub async fn submit(app: Data<App>, request: HttpRequest, body: Bytes) -> Result
             let is_ours = form.next.starts_with("/tickets/")
                 && form.next.chars().all(|c| c.is_ascii_graphic());
             let next = if is_ours { &form.next } else { "/tickets" };
-            with_session(&app.site, next, &token, staff::SESSION_LIFETIME.num_seconds())
+            with_session(&app.site, next, &token, staff::SESSION_LIFETIME)
         }
         Err(error) => render(&app.site, &form, &Mistakes::from_error(error)?),
     }
@@ -80,19 +80,13 @@ pub async fn submit(app: Data<App>, request: HttpRequest, body: Bytes) -> Result
 
 pub async fn sign_out(app: Data<App>, submitted: Submitted) -> Result<HttpResponse> {
     staff::sign_out(&app.store, &submitted.by.session).await?;
-    with_session(&app.site, "/login", "", 0)
+    with_session(&app.site, "/login", "", TimeDelta::zero())
 }
 
-fn with_session(site: &Site, next: &str, token: &str, seconds: i64) -> Result<HttpResponse> {
-    let cookie = Cookie::build(SESSION_COOKIE, token)
-        .path(if site.base.is_empty() { "/" } else { &site.base })
-        .http_only(true)
-        .secure(site.is_https())
-        // A Strict cookie would be lost on arrival from webmail.
-        .same_site(SameSite::Lax)
-        .max_age(time::Duration::seconds(seconds))
-        .finish();
+fn with_session(site: &Site, next: &str, token: &str, lifetime: TimeDelta) -> Result<HttpResponse> {
     let mut response = redirect(site, next);
-    response.add_cookie(&cookie).map_err(anyhow::Error::from)?;
+    response
+        .add_cookie(&cookie(site, "", SESSION_COOKIE, token, lifetime))
+        .map_err(anyhow::Error::from)?;
     Ok(response)
 }

@@ -100,7 +100,7 @@ async fn a_malformed_config_key_or_ocid_is_named() {
     for (config, cause) in [
         (
             good.replace("[DEFAULT]", "[other]"),
-            "no profile DEFAULT (GLASSGATE_OCI_PROFILE), only these: [other]",
+            r#"no line says [DEFAULT]. Its profiles are: ["other"]"#,
         ),
         (good.replace("user=", "usr="), "has no user"),
         (good.replace("..u", "..u # mine"), "its user must be an OCID"),

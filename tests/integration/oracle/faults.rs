@@ -193,5 +193,6 @@ async fn an_enable_with_other_rights_than_were_asked_is_not_handed_out() {
     let (world, oci) = Oci::start_with(json!({"status": {"accessType": "ADMIN"}}), &[]).await;
     let failed = approved(&world).await.reaches(&world, "failed").await;
     assert_has(failed["explanation"].as_str().unwrap(), "enabled as ADMIN");
+    world.smtp.nth(0, SCOTT, &["Closed: unapproved"]).await;
     assert_eq!(oci.grant().await, Value::Null);
 }

@@ -25,6 +25,8 @@ async fn access_with_no_ticket_is_disabled_recorded_and_mailed_once() {
     }
     oci.await_calls("status", 4).await;
     assert_eq!(alarm_entries(&world).await, ["watch.found"]);
+    world.sign_in(ADMIN).await.get(&world.url("/tickets")).await.says("not yet confirmed closed");
+    Browser::default().get(&world.url("/metrics")).await.says("glassgate_open_alarms 1\n");
 
     oci.work("disable", "succeed").await;
     for reader in [SCOTT, ADMIN] {

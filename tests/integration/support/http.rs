@@ -53,13 +53,16 @@ pub struct Browser {
 }
 
 impl Browser {
+    pub fn with_cookie_from(reply: &Reply) -> Self {
+        Self { cookie: capture(reply.header("set-cookie"), "^([^;]+)"), csrf: String::new() }
+    }
+
     pub async fn sign_in(site: &str, email: &str, password: &str) -> Self {
         let reply = Self::default()
             .post(&format!("{site}/login"), &[("email", email), ("password", password)])
             .await
             .expect(303);
-        let mut browser =
-            Self { cookie: capture(reply.header("set-cookie"), "^([^;]+)"), csrf: String::new() };
+        let mut browser = Self::with_cookie_from(&reply);
         browser.csrf = capture(
             &browser.get(&format!("{site}/tickets")).await.body,
             r#"name="csrf" value="(\w+)""#,

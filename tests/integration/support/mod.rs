@@ -106,3 +106,15 @@ macro_rules! on_every_target {
     };
 }
 pub(crate) use on_every_target;
+
+/// The same, where the managing role makes no difference.
+macro_rules! on_both_versions {
+    ($test:ident) => {
+        mod $test {
+            use crate::support::*;
+            on_every_target!($test, installed, installed, start_on);
+            on_every_target!($test, newest, newest, start_on);
+        }
+    };
+}
+pub(crate) use on_both_versions;

@@ -11,6 +11,14 @@ use super::{PATIENCE, free_port, tools, unique, until};
 
 const SUPERUSER_PASSWORD: &str = "superuser-secret";
 
+const FOR_TESTS: &[&str] = &[
+    "fsync=off",
+    "max_connections=400",
+    "max_prepared_transactions=10",
+    "max_worker_processes=40",
+    "max_parallel_workers=40",
+];
+
 pub struct Postgres {
     pub port: u16,
     pub folder: PathBuf,
@@ -30,7 +38,11 @@ impl Postgres {
     pub fn newest() -> &'static Self {
         static SERVER: LazyLock<Postgres> = LazyLock::new(|| {
             tools::path("");
-            Postgres::start(cluster::fetch(cluster::FETCHED_VERSION).unwrap(), new_folder())
+            Postgres::start(
+                cluster::fetch(cluster::FETCHED_VERSION).unwrap(),
+                new_folder(),
+                FOR_TESTS,
+            )
         });
         &SERVER
     }
@@ -38,7 +50,14 @@ impl Postgres {
     /// For a test that changes the whole server.
     pub fn private() -> Self {
         tools::path("");
-        Self::start(cluster::binaries().unwrap(), new_folder())
+        Self::start(cluster::binaries().unwrap(), new_folder(), FOR_TESTS)
+    }
+
+    /// With PostgreSQL's own defaults, under which every commit waits for the disk.
+    #[allow(dead_code, reason = "the benchmark uses it")]
+    pub fn durable() -> Self {
+        tools::path("");
+        Self::start(cluster::binaries().unwrap(), new_folder(), &[])
     }
 
     /// Whichever shared server listens on `port`.
@@ -58,7 +77,7 @@ impl Postgres {
                 .unwrap()
                 .success()
         );
-        Self::start(cluster::binaries().unwrap(), folder)
+        Self::start(cluster::binaries().unwrap(), folder, FOR_TESTS)
     }
 
     pub async fn require_tls(&self) {
@@ -76,9 +95,8 @@ impl Postgres {
         until("TLS", async || Db::connect(&self.url("postgres")).await.is_err()).await;
     }
 
-    fn start(binaries: PathBuf, folder: PathBuf) -> Self {
+    fn start(binaries: PathBuf, folder: PathBuf, settings: &[&str]) -> Self {
         let port = free_port();
-        let settings = &["fsync=off", "max_connections=400", "max_prepared_transactions=10"];
         let launch = Launch {
             binaries: &binaries,
             folder: &folder,

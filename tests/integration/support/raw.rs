@@ -55,6 +55,13 @@ impl Raw {
         tags
     }
 
+    /// The error with which the other side hangs up.
+    pub async fn last_words(&mut self) -> String {
+        let (tag, body) = self.next().await.expect("it hung up without a word");
+        assert_eq!((tag, self.next().await), ('E', None));
+        String::from_utf8_lossy(&body).into()
+    }
+
     pub fn message(&mut self, tag: char, body: impl AsRef<[u8]>) -> &mut Self {
         let body = body.as_ref();
         self.outbox

@@ -70,6 +70,31 @@ impl Ticket {
         Browser::default().get(&self.link(world, SCOTT).await).await.expect(200)
     }
 
+    /// Scott's browser, after he has shown a code to read the SQL.
+    pub async fn unlock(&self, world: &World) -> Browser {
+        let code = self.new_code(world, SCOTT).await;
+        Browser::with_cookie_from(
+            &self.act(world, &[("action", "unlock"), ("code", &code)]).await.expect(200),
+        )
+    }
+
+    pub async fn unlocked_page(&self, world: &World) -> Reply {
+        self.unlock(world).await.get(&self.link(world, SCOTT).await).await.expect(200)
+    }
+
+    /// Sets a password of the operator's own, and returns the database's URL with it.
+    pub async fn way_round_the_gateway(&self, world: &World) -> String {
+        self.connect().await.ok("BEGIN READ WRITE; SET LOCAL ROLE NONE; ALTER ROLE SESSION_USER PASSWORD 'mine'; COMMIT").await;
+        self.url_at(world.tenant().port).replace(&self.password(), "mine")
+    }
+
+    /// Keeps the watch away for a while, so that a test meets what closing does by itself.
+    pub async fn unwatched(self, world: &World) -> Self {
+        let pause = "UPDATE watches SET lease_until = now() + interval '55 s' WHERE lease_until IS NULL RETURNING id";
+        until("the watch to rest", async || !world.ledger.ok(pause).await.is_empty()).await;
+        self
+    }
+
     pub async fn new_code(&self, world: &World, approver: &str) -> String {
         let subject = ["Your code", self.reference()];
         let earlier = world.smtp.received(approver, &subject).len();
@@ -153,6 +178,12 @@ impl Ticket {
             let Some(next) = page["next"].as_str() else { return items };
             query = format!("?cursor={next}");
         }
+    }
+
+    pub async fn finished_statements(&self, world: &World) -> Vec<Value> {
+        let all_finished = |items: &Vec<Value>| items.iter().all(|item| !item["outcome"].is_null());
+        eventually("the outcomes", async || Some(self.statements(world).await).filter(all_finished))
+            .await
     }
 
     pub async fn sql(&self, world: &World) -> Vec<String> {

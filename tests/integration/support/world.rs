@@ -23,6 +23,7 @@ pub struct World {
     /// The operator's.
     pub token: String,
     pub folder: TempDir,
+    pub has_own_clock: bool,
     server: Option<Server>,
     tenant: Option<Tenant>,
 }
@@ -101,7 +102,11 @@ impl World {
 
     /// Only settings, and a ledger database with no tables.
     pub async fn empty() -> Self {
-        let (postgres, ledger_name) = (Postgres::installed(), unique("ledger"));
+        Self::empty_on(Postgres::installed()).await
+    }
+
+    pub async fn empty_on(postgres: &Postgres) -> Self {
+        let ledger_name = unique("ledger");
         postgres.superuser("postgres").await.ok(&format!("CREATE DATABASE {ledger_name}")).await;
         let (smtp, port) = (Smtp::start("plain").await, free_port());
         let settings = BTreeMap::from([
@@ -122,6 +127,7 @@ impl World {
             ledger_name,
             token: String::new(),
             folder,
+            has_own_clock: true,
             server: None,
             tenant: None,
         };
@@ -165,6 +171,9 @@ impl World {
         command
             .envs(self.settings.iter().map(|(name, value)| (format!("GLASSGATE_{name}"), value)));
         command.env("SSL_CERT_FILE", tools::path("authority.pem"));
+        if !self.has_own_clock {
+            return command;
+        }
         command
             .env("LD_PRELOAD", tools::path("libfaketime.so"))
             .env("FAKETIME_TIMESTAMP_FILE", self.folder.path().join("clock"));
@@ -303,6 +312,16 @@ impl World {
             self.ledger.ok("SELECT 1 FROM outbox WHERE status = 'queued'").await.is_empty()
         })
         .await;
+    }
+}
+
+impl Server {
+    /// In bytes.
+    pub fn peak_memory(&self) -> u64 {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap()))
+                .unwrap();
+        capture(&status, r"VmHWM:\s*(\d+)").parse::<u64>().unwrap() << 10
     }
 }
 

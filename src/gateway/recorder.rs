@@ -1,0 +1,66 @@
+//! Writes one ticket's records. What arrives during one commit shares the next.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, timeout};
+
+use super::live::locked;
+use super::refusal::Refusal;
+use crate::domain::Ticket;
+use crate::ledger::outcome::Finished;
+use crate::workflow::App;
+use crate::workflow::sessions::{Record, Recording};
+
+pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
+pub const SESSIONS_PER_COMMIT: usize = 64;
+/// Nobody waits for an outcome, so they are gathered for this long and share an entry.
+const OUTCOME_DELAY: Duration = Duration::from_millis(50);
+
+pub enum Submission {
+    /// Must be durable before it happens. The reply is the first record's index.
+    Before(Vec<Record>, oneshot::Sender<Result<i64, Refusal>>),
+    /// Has happened, whether or not the access is over. The outcomes so far are written with it.
+    After(Record, oneshot::Sender<()>),
+}
+
+pub async fn run(
+    app: Arc<App>,
+    ticket: Ticket,
+    mut submissions: mpsc::Receiver<Submission>,
+    outcomes: Arc<Mutex<Vec<Finished>>>,
+) {
+    let mut recording = Recording::new(&app, &ticket);
+    let (mut group, mut outcomes_written) = (vec![], Instant::now());
+    while timeout(OUTCOME_DELAY, submissions.recv_many(&mut group, SESSIONS_PER_COMMIT)).await
+        != Ok(0)
+    {
+        let (mut before, mut after, mut waiting, mut leaving) = (vec![], vec![], vec![], vec![]);
+        for submission in group.drain(..) {
+            match submission {
+                Submission::Before(records, reply) => {
+                    waiting.push((before.len() as i64, reply));
+                    before.extend(records);
+                }
+                Submission::After(record, reply) => {
+                    after.push(record);
+                    leaving.push(reply);
+                }
+            }
+        }
+        let mut finished = vec![];
+        if !after.is_empty() || outcomes_written.elapsed() >= OUTCOME_DELAY {
+            finished = std::mem::take(&mut *locked(&outcomes));
+            outcomes_written = Instant::now();
+        }
+        let written = match timeout(LEDGER_TIMEOUT, recording.write(before, finished, after)).await
+        {
+            Ok(written) => written.map_err(Refusal::from),
+            Err(_) => Err(Refusal::unrecorded()),
+        };
+        for (offset, reply) in waiting {
+            reply.send(written.clone().map(|first_index| first_index + offset)).ok();
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! One operator's session, from the proven password to the last ledger entry.
+
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+use super::handshake::Client;
+use super::recorder::LEDGER_TIMEOUT;
+use super::refusal::Refusal;
+use super::relay::Relay;
+use super::startup::Startup;
+use super::upstream;
+use crate::ledger::Fact;
+use crate::wire::Address;
+use crate::workflow::App;
+use crate::workflow::sessions::{self, Record};
+
+/// A database that has hung must not keep the session's place.
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
+
+pub struct Session {
+    relay: Relay,
+    address: Address,
+    is_recorded: bool,
+    cancel_key: Option<Vec<u8>>,
+}
+
+impl Session {
+    pub fn new(relay: Relay, address: Address) -> Self {
+        Self { relay, address, is_recorded: false, cancel_key: None }
+    }
+
+    fn record_of(&self, fact: Fact) -> Record {
+        Record { fact, sealed_text: None, source: self.relay.source }
+    }
+
+    pub async fn run(
+        &mut self,
+        app: &App,
+        client: &mut Client,
+        startup: &Startup,
+        password: &str,
+    ) -> Result<(), Refusal> {
+        let (live, id) = (self.relay.live.clone(), self.relay.id);
+        let opened =
+            self.record_of(Fact::SessionOpened { session: id, settings: startup.settings.clone() });
+        live.record(vec![opened]).await?;
+        self.is_recorded = true;
+        // The watch must be able to tell this session from one that went round the gateway.
+        let application = startup.settings.get("application_name").map(String::as_str);
+        in_time(sessions::announce(app, &live.ticket, id, self.relay.source, application)).await?;
+        let database = upstream::log_in(&self.address, startup, password).await?;
+        in_time(sessions::claim_backend(app, id, &database.cancel_key)).await?;
+        self.cancel_key = Some(database.cancel_key.clone());
+        client.welcome().await?;
+        self.relay.run(client, database).await
+    }
+
+    pub async fn close(self, app: &App) {
+        let was_busy = self.relay.abandon();
+        let cancel = async {
+            if let Some(key) = self.cancel_key.as_ref().filter(|_| was_busy) {
+                timeout(CANCEL_TIMEOUT, upstream::cancel(&self.address, key)).await.ok();
+            }
+        };
+        let record = async {
+            if self.is_recorded {
+                self.relay
+                    .live
+                    .record_afterwards(
+                        self.record_of(Fact::SessionClosed { session: self.relay.id }),
+                    )
+                    .await;
+                // If this fails, the watch finds the session gone.
+                in_time(sessions::leave(app, self.relay.id)).await.ok();
+            }
+        };
+        tokio::join!(cancel, record);
+    }
+}
+
+async fn in_time(work: impl Future<Output = crate::workflow::Result<()>>) -> Result<(), Refusal> {
+    Ok(timeout(LEDGER_TIMEOUT, work).await.map_err(|_| Refusal::unrecorded())??)
+}

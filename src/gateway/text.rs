@@ -1,0 +1,93 @@
+//! Turns a client's bytes into text that a customer can read.
+
+use std::borrow::Cow;
+
+use chrono::{DateTime, NaiveDate, TimeDelta};
+use encoding_rs::Encoding;
+use uuid::Uuid;
+
+use crate::ledger::statements::{BindValue, StatementText};
+
+/// The session's `client_encoding`, if it is one that can be decoded.
+#[derive(Clone, Copy)]
+pub struct Charset(Option<&'static Encoding>);
+
+impl Charset {
+    pub const UTF8: Self = Self(Some(encoding_rs::UTF_8));
+
+    pub fn named(name: &str) -> Self {
+        let label = match name {
+            "UNICODE" | "SQL_ASCII" => "utf-8".into(),
+            "LATIN7" => "iso-8859-13".into(),
+            "LATIN8" => "iso-8859-14".into(),
+            "LATIN9" => "iso-8859-15".into(),
+            "LATIN10" => "iso-8859-16".into(),
+            "WIN866" => "ibm866".into(),
+            "KOI8R" => "koi8-r".into(),
+            "KOI8U" => "koi8-u".into(),
+            "EUC_CN" => "gbk".into(),
+            "UHC" => "euc-kr".into(),
+            _ => name.replace("WIN", "windows-").replace('_', "-"),
+        };
+        Self(Encoding::for_label(label.as_bytes()))
+    }
+
+    fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
+        let encoding = if bytes.is_ascii() { encoding_rs::UTF_8 } else { self.0? };
+        encoding.decode_without_bom_handling_and_without_replacement(bytes)
+    }
+
+    /// Keeps the bytes too unless they are the text's own, so that nothing rests on the decoding.
+    pub fn statement(self, bytes: &[u8]) -> StatementText {
+        let escaped = || {
+            bytes
+                .iter()
+                .map(|&byte| {
+                    if byte.is_ascii() { char::from(byte).into() } else { format!("\\x{byte:02x}") }
+                })
+                .collect()
+        };
+        let sql: String = self.decode(bytes).map_or_else(escaped, Cow::into_owned);
+        StatementText {
+            sql_bytes: (sql.as_bytes() != bytes).then(|| hex::encode(bytes)),
+            sql,
+            ..StatementText::default()
+        }
+    }
+
+    /// `type_oid` is 0 if the client has neither declared it nor asked for it.
+    pub fn value(self, bytes: &[u8], is_binary: bool, type_oid: u32) -> BindValue {
+        let is_text = !is_binary || matches!(type_oid, 19 | 25 | 114 | 1042 | 1043);
+        let text = if is_text {
+            self.decode(bytes).map(Cow::into_owned)
+        } else {
+            common_binary_value(bytes, type_oid)
+        };
+        text.map_or_else(|| BindValue::Binary { binary: hex::encode(bytes) }, BindValue::Text)
+    }
+}
+
+fn common_binary_value(bytes: &[u8], type_oid: u32) -> Option<String> {
+    let epoch = NaiveDate::from_ymd_opt(2000, 1, 1)?;
+    let moment = || {
+        epoch
+            .and_hms_opt(0, 0, 0)?
+            .checked_add_signed(TimeDelta::microseconds(i64::from_be_bytes(bytes.try_into().ok()?)))
+    };
+    Some(match type_oid {
+        16 => (u8::from_be_bytes(bytes.try_into().ok()?) != 0).to_string(),
+        21 => i16::from_be_bytes(bytes.try_into().ok()?).to_string(),
+        23 => i32::from_be_bytes(bytes.try_into().ok()?).to_string(),
+        20 => i64::from_be_bytes(bytes.try_into().ok()?).to_string(),
+        26 => u32::from_be_bytes(bytes.try_into().ok()?).to_string(),
+        700 => f32::from_be_bytes(bytes.try_into().ok()?).to_string(),
+        701 => f64::from_be_bytes(bytes.try_into().ok()?).to_string(),
+        1082 => epoch
+            .checked_add_signed(TimeDelta::days(i32::from_be_bytes(bytes.try_into().ok()?).into()))?
+            .to_string(),
+        1114 => moment()?.to_string(),
+        1184 => DateTime::to_rfc3339(&moment()?.and_utc()),
+        2950 => Uuid::from_slice(bytes).ok()?.to_string(),
+        _ => return None,
+    })
+}

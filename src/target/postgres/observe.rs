@@ -1,0 +1,58 @@
+//! Lists the tickets' roles and their sessions on a server.
+
+use anyhow::{Result, ensure};
+
+use super::session::Session;
+use super::survey::Survey;
+use super::{account_name, ticket_of_account};
+use crate::domain::State;
+use crate::target::{Live, Observation, SeenAccount, SeenSession};
+use crate::wire::Address;
+
+/// A parallel worker belongs to its leader's session.
+const ACCOUNTS: &str = "
+    SELECT r.rolname, r.rolcanlogin,
+           EXISTS (SELECT FROM pg_auth_members WHERE member = r.oid AND starts_with(roleid::regrole::text, $1)),
+           a.pid, host(a.client_addr), a.backend_start
+    FROM pg_roles r LEFT JOIN pg_stat_activity a ON a.usesysid = r.oid AND a.leader_pid IS NULL
+    WHERE r.rolname ~ '^glassgate_[0-9a-f]{32}$' AND (r.rolcanlogin OR a.pid IS NOT NULL)
+    ORDER BY r.rolname";
+
+pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result<Observation> {
+    let session = Session::connect_anywhere(address).await?;
+    let survey = Survey::take(&session).await?;
+    ensure!(
+        survey.is_server_of(identity) && !survey.is_standby,
+        "the enrolled address no longer leads to the enrolled server"
+    );
+    let database_oid = identity.rsplit('/').next().unwrap_or_default();
+
+    let (mut observation, mut can_log_in) = (Observation::default(), vec![]);
+    for row in session.rows(ACCOUNTS, &[&super::standing_role(database_oid, "")]).await? {
+        let name: String = row.try_get(0)?;
+        let Some(ticket_id) = ticket_of_account(&name) else { continue };
+        if row.try_get(1)? {
+            can_log_in.push(name.clone());
+        }
+        if let Some(pid) = row.try_get(3)? {
+            observation.sessions.push(SeenSession {
+                ticket_id,
+                account: name.clone(),
+                pid,
+                client: row.try_get(4)?,
+                since: row.try_get(5)?,
+            });
+        }
+        if observation.accounts.last().is_none_or(|last| last.ticket_id != ticket_id) {
+            observation.accounts.push(SeenAccount {
+                ticket_id,
+                name,
+                has_rights_here: row.try_get(2)?,
+            });
+        }
+    }
+    let active =
+        live.iter().filter(|live| live.ticket.state == State::Active).map(|live| live.ticket.id);
+    observation.closed = active.filter(|id| !can_log_in.contains(&account_name(*id))).collect();
+    Ok(observation)
+}

@@ -1,0 +1,185 @@
+//! The ticket page and its forms.
+
+use std::net::Ipv4Addr;
+
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
+use askama::Template;
+use serde::Deserialize;
+use uuid::Uuid;
+
+use crate::clock;
+use crate::domain::{Recording, State, Ticket, Time};
+use crate::gateway::Gateway;
+use crate::gateway::console::{Answer, ROWS_SHOWN};
+use crate::site::Site;
+use crate::store::outbox::Delivery;
+use crate::store::tickets::Stored;
+use crate::web::guards::{SignedIn, Submitted, TicketId, source};
+use crate::web::page::{Mistakes, html, parse_form, redirect};
+use crate::web::statements::{StatementList, StatementQuery};
+use crate::workflow::activity::{self, Activity};
+use crate::workflow::credentials::{self, Credentials};
+use crate::workflow::{App, Error, Result, reports, requests, tickets};
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Typed {
+    sql: String,
+    note: String,
+}
+
+/// What the page shows because of the form that was just sent.
+#[derive(Default)]
+struct Echo {
+    query: StatementQuery,
+    typed: Typed,
+    mistakes: Mistakes,
+    answer: Option<Answer>,
+}
+
+#[derive(Template)]
+#[template(path = "staff/ticket.html")]
+struct TicketPage<'a> {
+    site: &'a Site,
+    user: &'a SignedIn,
+    now: Time,
+    stored: &'a Stored,
+    ticket: &'a Ticket,
+    echo: &'a Echo,
+    mistakes: &'a Mistakes,
+    request_mail: Vec<Delivery>,
+    credentials: Option<Credentials>,
+    activity: Activity,
+    statements: Option<StatementList<'a>>,
+    rows_shown: usize,
+}
+
+pub async fn show(
+    app: Data<App>,
+    user: SignedIn,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    render(
+        &app,
+        &user,
+        id.get()?,
+        &Echo { query: StatementQuery::of(&request)?, ..Echo::default() },
+    )
+    .await
+}
+
+pub async fn resend(
+    app: Data<App>,
+    form: Submitted,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let outcome = requests::resend(&app, &form.by.staff, source(&request), id.get()?).await;
+    back_to_ticket(&app, &form, id.get()?, outcome).await
+}
+
+pub async fn end(
+    app: Data<App>,
+    form: Submitted,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let outcome = tickets::end(&app, &form.by.staff, source(&request), id.get()?).await;
+    back_to_ticket(&app, &form, id.get()?, outcome).await
+}
+
+pub async fn note(
+    app: Data<App>,
+    form: Submitted,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let typed: Typed = parse_form(&form.body)?;
+    let outcome =
+        reports::add_note(&app, &form.by.staff, source(&request), id.get()?, &typed.note).await;
+    back_to_ticket(&app, &form, id.get()?, outcome).await
+}
+
+pub async fn console(
+    app: Data<App>,
+    gateway: Data<Gateway>,
+    form: Submitted,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let typed: Typed = parse_form(&form.body)?;
+    let running = async {
+        let (staff, sql) = (&form.by.staff, typed.sql.replace("\r\n", "\n"));
+        let Credentials::Gateway(credentials) =
+            credentials::of(&app, staff, &tickets::get(&app, staff, id.get()?).await?).await?
+        else {
+            return Err(Error::Conflict("The console is for PostgreSQL only.".into()));
+        };
+        if sql.trim().is_empty() || sql.contains('\0') {
+            return Err(Error::field("sql", "must not be empty or contain a NUL byte"));
+        }
+        let source = source(&request).unwrap_or(Ipv4Addr::UNSPECIFIED.into());
+        Ok(gateway.into_inner().console(&credentials, source, &sql).await)
+    };
+    let echo = match running.await {
+        Ok(answer) => Echo { answer: Some(answer), ..Echo::default() },
+        Err(error) => Echo { mistakes: Mistakes::from_error(error)?, ..Echo::default() },
+    };
+    render(&app, &form.by, id.get()?, &Echo { typed, ..echo }).await
+}
+
+async fn back_to_ticket(
+    app: &App,
+    form: &Submitted,
+    id: Uuid,
+    outcome: Result<Stored>,
+) -> Result<HttpResponse> {
+    let Err(error) = outcome else { return Ok(redirect(&app.site, &format!("/tickets/{id}"))) };
+    render(
+        app,
+        &form.by,
+        id,
+        &Echo {
+            typed: parse_form(&form.body)?,
+            mistakes: Mistakes::from_error(error)?,
+            ..Echo::default()
+        },
+    )
+    .await
+}
+
+/// Leaves out a part of the page that is not for this viewer or this state.
+fn if_allowed<T>(part: Result<T>) -> Result<Option<T>> {
+    match part {
+        Err(Error::Forbidden(_) | Error::Conflict(_)) => Ok(None),
+        part => part.map(Some),
+    }
+}
+
+async fn render(app: &App, user: &SignedIn, id: Uuid, echo: &Echo) -> Result<HttpResponse> {
+    let stored = tickets::get(app, &user.staff, id).await?;
+    let statements = if_allowed(
+        tickets::statements(app, &user.staff, &stored, &echo.query.for_a_page()?).await,
+    )?;
+    let page = TicketPage {
+        site: &app.site,
+        user,
+        now: clock::now(),
+        stored: &stored,
+        ticket: &stored.ticket,
+        echo,
+        mistakes: &echo.mistakes,
+        request_mail: tickets::request_mail(app, &stored).await?,
+        credentials: if_allowed(credentials::of(app, &user.staff, &stored).await)?,
+        activity: activity::of(app, &stored).await?,
+        statements: statements.map(|page| StatementList {
+            page,
+            query: &echo.query,
+            shows_text: true,
+        }),
+        rows_shown: ROWS_SHOWN,
+    };
+    html(echo.mistakes.status, &page)
+}

@@ -1,0 +1,170 @@
+//! The list of statements on both sides' ticket pages.
+
+use actix_web::HttpRequest;
+use serde::{Deserialize, Serialize};
+
+use super::page::parse_query;
+use crate::domain::{Effect, hides_or_reorders_text};
+use crate::ledger::listing::{Order, Page, Selection, Statement};
+use crate::ledger::statements::BindValue;
+use crate::workflow::{Error, Result};
+
+const PER_PAGE: usize = 50;
+/// A page shows this much of a statement or its values. The API gives all of it.
+const SHOWN_CHARACTERS: usize = 20_000;
+
+#[derive(Default, Clone, Serialize, Deserialize, utoipa::IntoParams)]
+#[serde(default)]
+#[into_params(parameter_in = Query)]
+pub struct StatementQuery {
+    /// Only statements whose SQL or values hold this, in any letter case.
+    #[param(required = false)]
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub search: String,
+    /// `true` for only the writes.
+    #[param(required = false)]
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub writes: String,
+    /// The `next` of the page before.
+    #[param(required = false)]
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub cursor: String,
+}
+
+impl StatementQuery {
+    pub fn of(request: &HttpRequest) -> Result<Self> {
+        parse_query(request)
+    }
+
+    pub fn selection(&self, order: Order, limit: usize) -> Result<Selection> {
+        let cursor = (!self.cursor.is_empty()).then(|| self.cursor.parse()).transpose();
+        let cursor = cursor.map_err(|_| Error::field("cursor", "is not from this list"))?;
+        Ok(Selection {
+            order,
+            cursor,
+            limit,
+            search: self.search.clone(),
+            only_writes: self.writes == "true",
+        })
+    }
+
+    pub fn for_a_page(&self) -> Result<Selection> {
+        self.selection(Order::Latest, PER_PAGE)
+    }
+
+    pub fn is_filtered(&self) -> bool {
+        !self.search.trim().is_empty() || self.writes == "true"
+    }
+
+    /// A search reads every statement, so it is not repeated by itself.
+    pub fn refresh_milliseconds(&self) -> u32 {
+        if self.is_filtered() { 15_000 } else { 500 }
+    }
+}
+
+pub struct StatementList<'a> {
+    pub page: Page,
+    pub query: &'a StatementQuery,
+    pub shows_text: bool,
+}
+
+impl StatementList<'_> {
+    pub fn older(&self) -> Option<String> {
+        serde_urlencoded::to_string(StatementQuery {
+            cursor: self.page.next?.to_string(),
+            ..self.query.clone()
+        })
+        .ok()
+    }
+}
+
+/// Cuts long text, and spells out characters that could make it look like other text.
+fn shown(text: &str) -> String {
+    let mut characters = text.chars().peekable();
+    let mut shown = String::new();
+    for _ in 0..SHOWN_CHARACTERS {
+        let Some(character) = characters.next() else { break };
+        match character {
+            '\r' if characters.peek() == Some(&'\n') => {}
+            // It ends a comment in SQL, so it must end the line here too.
+            '\r' => shown.push('\n'),
+            _ if hides_or_reorders_text(character) => shown.extend(character.escape_unicode()),
+            _ => shown.push(character),
+        }
+    }
+    match characters.count() {
+        0 => shown,
+        more => format!("{shown}\n… and {more} more characters, which are in the ledger"),
+    }
+}
+
+fn counted(count: i64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+impl Statement {
+    pub fn shown_sql(&self) -> String {
+        shown(&self.text.sql)
+    }
+
+    pub fn shown_values(&self) -> String {
+        let value = |(place, value): (usize, &Option<BindValue>)| match value {
+            None => format!("${} = NULL", place + 1),
+            Some(BindValue::Text(text)) => {
+                format!("${} = '{}'", place + 1, text.replace('\'', "''"))
+            }
+            Some(BindValue::Binary { binary }) => format!("${} = \\x{binary}", place + 1),
+        };
+        shown(&self.text.parameters.iter().enumerate().map(value).collect::<Vec<_>>().join(", "))
+    }
+
+    pub fn kind(&self) -> &'static str {
+        match self.effect {
+            _ if self.is_only_prepared => "Prepared",
+            Effect::Control => "Session",
+            Effect::Read => "Read",
+            Effect::Write => "Write",
+        }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.outcome.as_ref().is_some_and(|outcome| outcome.error.is_some())
+    }
+
+    pub fn shown_outcome(&self, is_over: bool) -> String {
+        let Some(outcome) = &self.outcome else {
+            return if self.is_only_prepared {
+                "not run by this"
+            } else if is_over {
+                "outcome unknown"
+            } else {
+                "running"
+            }
+            .into();
+        };
+        let ending = match (outcome.error.as_deref(), &outcome.command) {
+            (Some("42501" | "25006"), _) => {
+                outcome.error.as_ref().map(|code| format!("refused by the database ({code})"))
+            }
+            (Some("57014"), _) => Some("cancelled (57014)".into()),
+            (Some(code), _) => Some(format!("failed with {code}")),
+            (None, None) => Some("did not run to its end".into()),
+            (None, Some(_)) => None,
+        };
+        let amounts = [
+            (outcome.rows_returned, "row", "returned"),
+            (outcome.rows_changed, "row", "changed"),
+            (outcome.copied_bytes, "byte", "copied"),
+        ];
+        let amounts = amounts
+            .into_iter()
+            .filter(|(count, ..)| *count > 0)
+            .map(|(count, noun, verb)| format!("{} {verb}", counted(count, noun)));
+        let parts: Vec<String> = amounts.chain(ending).collect();
+        if parts.is_empty() {
+            outcome.command.clone().unwrap_or_default()
+        } else {
+            parts.join(", ")
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! Past its limits, and on bytes that make no sense, the gateway says why and stays up.
+
+use crate::support::*;
+
+const MIB: u64 = 1 << 20;
+
+#[tokio::test]
+async fn malformed_and_oversized_messages_get_an_error_and_run_nothing() {
+    let world = World::start().await;
+    let ticket = world.grant("read_write").await;
+    let port = world.server().gateway_port;
+    for (bytes, cause) in [
+        (&b"GET / HTTP/1.1\r\n\r\n"[..], "no start-up packet"),
+        (b"\0\0\0\x08\0\x02\0\0", "only version 3"),
+        (b"\0\0\0\x0c\0\x03\0\0user", "a string has no end"),
+    ] {
+        let mut raw = Raw::connect(port).await;
+        raw.outbox.extend(bytes);
+        assert_has(&raw.last_words().await, cause);
+    }
+    for (bytes, cause) in [
+        (&b"Q\x7f\xff\xff\xff"[..], "over the limit of 16777216"),
+        (b"Q\xff\xff\xff\xff", "length is impossible"),
+        (b"Q\0\0\0\x0cSELECT 1", "a string has no end"),
+        (b"Q\0\0\0\x10SELECT 1\0--\0", "bytes left over"),
+        (b"B\0\0\0\x0e\0\0\0\0\0\x01\x7f\0\0\0", "ends too early"),
+        (b"?\0\0\0\x04", "type is not known"),
+    ] {
+        let mut raw = Raw::log_in(&ticket).await;
+        raw.outbox.extend(bytes);
+        assert_has(&raw.last_words().await, cause);
+    }
+    ticket.connect().await.ok("SELECT 1").await;
+    assert_eq!(ticket.sql(&world).await, ["SELECT 1"]);
+}
+
+#[tokio::test]
+async fn a_handshake_that_never_finishes_is_ended() {
+    let world = World::start().await;
+    let mut raw = Raw::connect(world.server().gateway_port).await;
+    raw.outbox.extend(b"\0\0");
+    assert_has(&raw.last_words().await, "must take under 10 seconds");
+}
+
+#[tokio::test]
+async fn a_ticket_has_thirty_two_connections_on_all_servers_together() {
+    let world = World::start().await;
+    let (ticket, second) = (world.grant("read_only").await, world.second_server().await);
+    let mut sessions = vec![];
+    for _ in 0..32 {
+        sessions.push(ticket.connect().await);
+    }
+    let refusal = Db::connect(&ticket.url_at(second.gateway_port)).await.err().unwrap();
+    assert!(refusal.starts_with("53300") && refusal.contains("too many connections"), "{refusal}");
+    sessions.pop();
+    until("a free place", async || Db::connect(&ticket.url()).await.is_ok()).await;
+    assert_eq!(ticket.state(&world).await, "active");
+}
+
+#[tokio::test]
+async fn wrong_passwords_are_limited_per_ticket() {
+    let world = World::start().await;
+    let (ticket, other) = (world.grant("read_only").await, world.grant("read_only").await);
+    for _ in 0..20 {
+        assert_has(
+            &Db::connect(&ticket.url().replace(&ticket.password(), "wrong")).await.err().unwrap(),
+            "28P01",
+        );
+    }
+    assert_has(&ticket.refusal().await, "20 wrong passwords");
+    other.connect().await;
+}
+
+#[tokio::test]
+async fn a_large_result_waits_for_a_slow_client_and_takes_no_memory() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    let mut raw = Raw::log_in(&ticket).await;
+    let before = world.server().peak_memory();
+    raw.query("SELECT repeat('x', 100 << 20) UNION ALL SELECT repeat('y', 1000) FROM generate_series(1, 200000)");
+    assert_eq!(raw.next().await.unwrap().0, 'T');
+    let blocked = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'ClientWrite' AND datname = current_database()";
+    until("the database to wait", async || !world.tenant().db.ok(blocked).await.is_empty()).await;
+    while raw.next().await.unwrap().0 != 'Z' {}
+    assert!(world.server().peak_memory() - before < 16 * MIB);
+    assert_eq!(ticket.finished_statements(&world).await[0]["outcome"]["rows_returned"], 200_001);
+}
+
+#[tokio::test]
+async fn a_flood_of_large_statements_that_are_never_synced_takes_bounded_memory() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    let mut raw = Raw::log_in(&ticket).await;
+    let (before, sql) = (world.server().peak_memory(), format!("SELECT '{}'", "x".repeat(1 << 20)));
+    for _ in 0..200 {
+        raw.parse("", &sql);
+    }
+    assert_eq!(raw.sync().exchange(1).await.len(), 201);
+    assert!(world.server().peak_memory() - before < 80 * MIB);
+}

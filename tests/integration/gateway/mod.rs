@@ -1,0 +1,6 @@
+//! The gateway, with the clients that operators use and with one that follows no rules.
+
+mod clients;
+mod limits;
+mod log_in;
+mod recording;
