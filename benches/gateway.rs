@@ -11,7 +11,7 @@ use std::time::Instant;
 use support::*;
 
 const ROUNDS: usize = 5;
-const SECONDS: &str = "6";
+const SECONDS: &str = "5";
 
 /// Returns the transactions done, and their rate per second.
 async fn pgbench(url: &str) -> (u64, f64) {
@@ -34,7 +34,7 @@ async fn copy_out(url: &str, megabytes: f64) -> f64 {
             "-X",
             url,
             "-c",
-            r"\copy (SELECT a.* FROM pgbench_accounts a, generate_series(1, 5)) to '/dev/null'",
+            r"\copy (SELECT a.* FROM pgbench_accounts a, generate_series(1, 3)) to '/dev/null'",
         ]),
         "",
     )
@@ -95,7 +95,7 @@ async fn main() {
     );
 
     world.ledger.ok("CHECKPOINT").await;
-    let size = "SELECT 5 * sum(length(concat(aid, bid, abalance)) + octet_length(filler) + 4) / 1e6 FROM pgbench_accounts";
+    let size = "SELECT 3 * sum(length(concat(aid, bid, abalance)) + octet_length(filler) + 4) / 1e6 FROM pgbench_accounts";
     let megabytes: f64 = world.tenant().db.one(size).await.parse().unwrap();
     let mut rounds = vec![];
     for _ in 0..ROUNDS {

@@ -86,13 +86,11 @@ impl Server {
     }
 
     pub async fn run(self, stop: CancellationToken) -> Result<()> {
-        self.gateway_listener.set_nonblocking(true)?;
         let http_handle = self.http.handle();
-        let gateway = tokio::spawn(self.gateway.run(
-            self.gateway_listener.try_into()?,
-            self.gateway_tls,
-            stop.clone(),
-        ));
+        let stopping = stop.clone();
+        let gateway = tokio::task::spawn_blocking(|| {
+            self.gateway.run(self.gateway_listener, self.gateway_tls, stopping)
+        });
         let worker = tokio::spawn(worker::run(self.app, self.mailer, stop.clone()));
         // A server that has lost one of its parts must not go on looking healthy.
         let (http, gateway, worker, ()) = tokio::join!(
@@ -104,7 +102,7 @@ impl Server {
                 http_handle.stop(true).await;
             }
         );
-        gateway.and(worker).context("a part of the server failed")?;
+        worker.and(gateway).context("a part of the server failed")??;
         Ok(http?)
     }
 }

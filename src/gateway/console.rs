@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tokio::io::AsyncWriteExt;
+use tokio::runtime::Handle;
 
 use super::Gateway;
 use super::relay::MESSAGE_LIMIT;
@@ -44,7 +45,8 @@ impl Gateway {
         sql: &str,
     ) -> Answer {
         let (near, far) = tokio::io::duplex(64 << 10);
-        self.connections.spawn_on(self.clone().serve(Box::new(far), source, None), &self.runtime);
+        let runtime = self.runtime.get().cloned().unwrap_or_else(Handle::current);
+        self.connections.spawn_on(self.clone().serve(Box::new(far), source, None), &runtime);
         let mut answer = Answer::default();
         let conversation = async {
             let settings = [

@@ -177,7 +177,11 @@ impl Client {
 
     /// Says why, if the client can still be told, and hangs up.
     pub async fn dismiss(mut self, refusal: Option<Refusal>) {
-        let Some(refusal) = refusal.filter(|refusal| !self.is_mid_message && !refusal.is_a_hang_up()) else { return };
+        let Some(refusal) =
+            refusal.filter(|refusal| !self.is_mid_message && !refusal.is_a_hang_up())
+        else {
+            return;
+        };
         let goodbye = async {
             self.send(refusal.frame().bytes()).await?;
             self.stream.shutdown().await?;

@@ -16,7 +16,7 @@ mod tracker;
 mod upstream;
 
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use tokio::net::TcpListener;
@@ -46,14 +46,15 @@ pub struct Gateway {
     wrong_passwords: WrongPasswords,
     room: Semaphore,
     connections: TaskTracker,
-    runtime: Handle,
+    /// Set once the gateway runs.
+    runtime: OnceLock<Handle>,
     stopping: CancellationToken,
 }
 
 impl Gateway {
     pub fn new(app: Arc<App>) -> Arc<Self> {
-        let (live, wrong_passwords, connections, stopping) = Default::default();
-        let (room, runtime) = (Semaphore::new(CONNECTIONS_IN_ALL), Handle::current());
+        let (live, wrong_passwords, connections, runtime, stopping) = Default::default();
+        let room = Semaphore::new(CONNECTIONS_IN_ALL);
         Arc::new(Self { app, live, wrong_passwords, room, connections, runtime, stopping })
     }
 
@@ -61,8 +62,25 @@ impl Gateway {
         CONNECTIONS_IN_ALL - self.room.available_permits()
     }
 
-    /// Runs until `stop`, which also ends every session. With `tls`, operators must use it.
-    pub async fn run(
+    /// Blocks until `stop`, which also ends every session. With `tls`, operators must use it.
+    ///
+    /// It keeps to this one thread, because handing a session from core to core costs more than relaying it.
+    pub fn run(
+        self: Arc<Self>,
+        listener: std::net::TcpListener,
+        tls: Option<TlsAcceptor>,
+        stop: CancellationToken,
+    ) -> std::io::Result<()> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        self.runtime.get_or_init(|| runtime.handle().clone());
+        listener.set_nonblocking(true)?;
+        runtime.block_on(async {
+            self.accept(listener.try_into()?, tls, stop).await;
+            Ok(())
+        })
+    }
+
+    async fn accept(
         self: Arc<Self>,
         listener: TcpListener,
         tls: Option<TlsAcceptor>,

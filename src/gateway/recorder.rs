@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::live::locked;
 use super::refusal::Refusal;
@@ -17,6 +17,9 @@ pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 pub const SESSIONS_PER_COMMIT: usize = 64;
 /// Nobody waits for an outcome, so they are gathered for this long and share an entry.
 const OUTCOME_DELAY: Duration = Duration::from_millis(50);
+
+/// The longest that a statement waits for others to share its commit.
+const GATHERING: Duration = Duration::from_millis(2);
 
 pub enum Submission {
     /// Must be durable before it happens. The reply is the first record's index.
@@ -32,10 +35,21 @@ pub async fn run(
     outcomes: Arc<Mutex<Vec<Finished>>>,
 ) {
     let mut recording = Recording::new(&app, &ticket);
-    let (mut group, mut outcomes_written) = (vec![], Instant::now());
+    let (mut group, mut expected, mut outcomes_written) = (vec![], 0, Instant::now());
     while timeout(OUTCOME_DELAY, submissions.recv_many(&mut group, SESSIONS_PER_COMMIT)).await
         != Ok(0)
     {
+        // A commit costs much the same whatever it holds, so the sessions of the last one are waited for.
+        let deadline = Instant::now() + GATHERING;
+        while group.len() < expected && !group.is_empty() {
+            let room = SESSIONS_PER_COMMIT - group.len();
+            if !matches!(
+                timeout_at(deadline, submissions.recv_many(&mut group, room)).await,
+                Ok(1..)
+            ) {
+                break;
+            }
+        }
         let (mut before, mut after, mut waiting, mut leaving) = (vec![], vec![], vec![], vec![]);
         for submission in group.drain(..) {
             match submission {
@@ -59,6 +73,7 @@ pub async fn run(
             Ok(written) => written.map_err(Refusal::from),
             Err(_) => Err(Refusal::unrecorded()),
         };
+        expected = (waiting.len() + submissions.len()).min(SESSIONS_PER_COMMIT);
         for (offset, reply) in waiting {
             reply.send(written.clone().map(|first_index| first_index + offset)).ok();
         }

@@ -29,8 +29,8 @@ impl Refusal {
     }
 
     pub fn is_a_hang_up(&self) -> bool {
- self.sqlstate == HANG_UP
-}
+        self.sqlstate == HANG_UP
+    }
 
     pub fn frame(&self) -> Frame {
         let message = self.message.replace('\0', "");

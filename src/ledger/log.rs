@@ -7,6 +7,7 @@ use uuid::Uuid;
 use super::outcome::{BLOCK, Tally};
 use super::tree::Frontier;
 use super::{Fact, Leaf};
+use crate::store::dedicated::Dedicated;
 use crate::store::{Store, Tx};
 
 pub struct Entry {
@@ -65,11 +66,16 @@ impl Tail {
 
     /// For a tail that `tx` has locked.
     pub async fn append(&self, tx: &Tx, entries: &[Entry]) -> Result<Self> {
-        self.try_append(tx, entries).await?.context("a locked log has moved")
+        self.try_append(tx, None, entries).await?.context("a locked log has moved")
     }
 
     /// One round trip, and no transaction needed. Returns `None` if someone else has appended since.
-    pub async fn try_append(&self, store: &Store, entries: &[Entry]) -> Result<Option<Self>> {
+    pub async fn try_append(
+        &self,
+        store: &Store,
+        dedicated: Option<&mut Dedicated>,
+        entries: &[Entry],
+    ) -> Result<Option<Self>> {
         let Some(ticket_id) = entries.first().map(|entry| entry.leaf.ticket) else {
             return Ok(Some(self.clone()));
         };
@@ -109,6 +115,10 @@ impl Tail {
             vec![tally.reads, tally.writes, tally.errors, tally.rows_returned, tally.rows_changed]
                 .into(),
         ];
-        Ok((store.run(APPEND, values).await? > 0).then_some(next))
+        let written = match dedicated {
+            Some(dedicated) => dedicated.run(APPEND, values).await?,
+            None => store.run(APPEND, values).await?,
+        };
+        Ok((written > 0).then_some(next))
     }
 }

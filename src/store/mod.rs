@@ -6,6 +6,7 @@ pub mod audit_imports;
 pub mod codes;
 pub mod customers;
 pub mod databases;
+pub mod dedicated;
 pub mod gateway_sessions;
 pub mod inventories;
 pub mod journal;

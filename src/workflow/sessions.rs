@@ -1,6 +1,7 @@
 //! What the gateway may do for an operator, and how it is recorded first.
 
 use std::net::IpAddr;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use uuid::Uuid;
@@ -10,11 +11,15 @@ use crate::clock;
 use crate::domain::{EndReason, Origin, State, Ticket, Time, exact_time};
 use crate::ledger::outcome::{self, Finished};
 use crate::ledger::{Entry, Fact, Leaf, Tail};
+use crate::store::dedicated::Dedicated;
 use crate::store::gateway_sessions::{self, GatewaySession};
 use crate::store::tickets::{self, Stored};
 use crate::store::{databases, ticket_list};
 use crate::target::{Account, Connection};
 use crate::wire::Address;
+
+const BUSY_AFTER: u32 = 50;
+const IDLE_AFTER: Duration = Duration::from_secs(1);
 
 /// An open ticket, with what the gateway needs to connect for it.
 pub struct Admission {
@@ -122,11 +127,30 @@ pub struct Recording<'a> {
     /// Where the log ended after the last write, at which the ticket was open. Every transition
     /// appends to the log, so while it still ends there the ticket need not be read again.
     tail: Option<Tail>,
+    /// Writes in a row, each soon after the last, and when the last was.
+    streak: (u32, Instant),
+    dedicated: Option<Dedicated>,
 }
 
 impl<'a> Recording<'a> {
     pub fn new(app: &'a App, ticket: &'a Ticket) -> Self {
-        Self { app, ticket, tail: None }
+        Self { app, ticket, tail: None, streak: (0, Instant::now()), dedicated: None }
+    }
+
+    /// A busy ticket gets a connection of its own, and gives it up when it falls idle.
+    async fn dedicated_if_busy(&mut self, is_writing: bool) -> Result<Option<Dedicated>> {
+        if self.streak.1.elapsed() > IDLE_AFTER {
+            (self.streak.0, self.dedicated) = (0, None);
+        }
+        if is_writing {
+            self.streak = (self.streak.0.saturating_add(1), Instant::now());
+        }
+        Ok(match self.dedicated.take() {
+            None if is_writing && self.streak.0 > BUSY_AFTER => {
+                Dedicated::open(&self.app.store).await?
+            }
+            kept => kept,
+        })
     }
 
     /// Makes everything durable in one commit, and returns the index of the first of `before`.
@@ -154,12 +178,15 @@ impl<'a> Recording<'a> {
             .chain(outcomes)
             .chain(after.into_iter().map(by_operator))
             .collect();
+        // Taken out, so that a connection that fails or hangs is not used again.
+        let mut dedicated = self.dedicated_if_busy(!entries.is_empty()).await?;
         if entries.is_empty() {
+            self.dedicated = dedicated;
             return Ok(0);
         }
-
         if let Some(tail) = self.tail.take().filter(|_| ticket.is_open_at(now)) {
-            self.tail = tail.try_append(&app.store, &entries).await?;
+            self.tail = tail.try_append(&app.store, dedicated.as_mut(), &entries).await?;
+            self.dedicated = dedicated;
             if self.tail.is_some() {
                 return Ok(tail.size());
             }
