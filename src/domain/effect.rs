@@ -48,8 +48,21 @@ const READS: &[&str] = &[
     "select", "with", "table", "values", "show", "explain", "fetch", "move", "declare", "execute",
     "copy",
 ];
-const WRITES_WITHIN_A_READ: &[&str] =
-    &["insert", "update", "delete", "merge", "into", "create", "setval", "nextval"];
+const WRITES_WITHIN_A_READ: &[&str] = &[
+    "insert",
+    "update",
+    "delete",
+    "merge",
+    "into",
+    "create",
+    "setval",
+    "nextval",
+    "lo_create",
+    "lo_creat",
+    "lo_from_bytea",
+    "lo_put",
+    "lo_unlink",
+];
 
 pub fn is_one_of(word: &str, list: &[&str]) -> bool {
     list.iter().any(|listed| word.eq_ignore_ascii_case(listed))
@@ -69,8 +82,8 @@ impl Effect {
             let locks_rows = is_one_of(pair[0], &["for", "key"]) && is_one_of(pair[1], &["update"]);
             is_one_of(pair[1], WRITES_WITHIN_A_READ) && !locks_rows
         });
-        let copies_in =
-            is_one_of(first, &["copy"]) && words.iter().any(|word| is_one_of(word, &["stdin"]));
+        let copies_in = is_one_of(first, &["copy"])
+            && words.iter().any(|word| is_one_of(word, &["stdin", "program"]));
         if is_one_of(first, READS) && !writes_within && !copies_in {
             Self::Read
         } else {
@@ -158,6 +171,8 @@ mod tests {
             ("SELECT * FROM t FOR NO KEY UPDATE", Read),
             ("COPY (SELECT * FROM t) TO STDOUT", Read),
             ("COPY t FROM stdin", Write),
+            ("COPY t TO PROGRAM 'true'", Write),
+            ("SELECT lo_create(0)", Write),
             ("/* note */ UPDATE t SET a = 1", Write),
             ("SELECT 1;delete from t", Write),
             ("SELECT a$$; DELETE FROM t; --$$", Write),

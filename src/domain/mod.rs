@@ -23,7 +23,7 @@ pub use terms::{
 };
 pub use ticket::{EndReason, State, Ticket};
 pub use transition::{CLOCK_SKEW, Event, transition};
-pub use wording::{exact_time, minute, time_left};
+pub use wording::{HOW_COUNTED, exact_time, minute, time_left};
 
 /// A moment, always in UTC.
 pub type Time = chrono::DateTime<chrono::Utc>;

@@ -7,6 +7,9 @@ use super::{
     Ticket, Time,
 };
 
+pub const HOW_COUNTED: &str = "Writes include those that were refused. Rows changed are as the database reported them: \
+    with any that were rolled back, and without those changed inside WITH, DO, functions or triggers.";
+
 pub fn minute(time: &Time) -> String {
     time.format("%-d %b %Y, %H:%M UTC").to_string()
 }
@@ -159,6 +162,12 @@ impl Ticket {
                 "Statements are kept in Oracle's audit trail and will not be shown here."
             }
         }
+    }
+
+    pub fn gap_in_record(&self) -> Option<&'static str> {
+        (self.end_reason == Some(EndReason::Bypassed)).then_some(
+            "This record may be incomplete: the account was also reached in a way that Glassgate does not record. The alert mail has the details.",
+        )
     }
 
     /// Why the ticket is over or about to be, in one sentence.

@@ -4,7 +4,9 @@ use anyhow::{Context, Result};
 use askama::Template;
 
 use super::Notice;
-use crate::domain::{Comparison, Email, State, Stray, StrayKind, Ticket, Time, exact_time, minute};
+use crate::domain::{
+    Comparison, Email, HOW_COUNTED, State, Stray, StrayKind, Ticket, Time, exact_time, minute,
+};
 use crate::ledger::outcome::Tally;
 use crate::site::Site;
 use crate::store::outbox::Mail;
@@ -110,11 +112,12 @@ pub fn mail(site: &Site, ticket: &Ticket, reader: &Reader<'_>, notice: Notice<'_
                 let Tally { reads, writes, errors, rows_returned, rows_changed } = summary.tally;
                 letter.facts.push((
                     "Statements",
-                    format!("reads: {reads}, writes: {writes}, errors: {errors}"),
+                    format!("{reads} reading, {writes} writing, {errors} failed"),
                 ));
                 letter
                     .facts
-                    .push(("Rows", format!("returned: {rows_returned}, changed: {rows_changed}")));
+                    .push(("Rows", format!("{rows_returned} returned, {rows_changed} changed")));
+                letter.facts.extend((writes > 0).then(|| ("Counting", HOW_COUNTED.into())));
             }
             letter.quotes.extend(summary.notes.iter().map(|note| (NOTE, note.as_str())));
             differences = summary.comparison.as_ref().map(differences_in_short);
@@ -134,6 +137,7 @@ fn differences_in_short(comparison: &Comparison) -> String {
     if comparison.count > DIFFERENCES_MAILED {
         lines.push(format!("The report has all {}.", comparison.count));
     }
+    lines.extend(comparison.was_made.then(|| "Tables, columns and rows are not compared.".into()));
     lines.extend(comparison.gap.clone());
     if comparison.count == 0 && comparison.was_made {
         lines.insert(0, "No difference was found in grants, roles, functions or triggers.".into());

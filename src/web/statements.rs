@@ -146,7 +146,8 @@ impl Statement {
             (Some("42501" | "25006"), _) => {
                 outcome.error.as_ref().map(|code| format!("refused by the database ({code})"))
             }
-            (Some("57014"), _) => Some("cancelled (57014)".into()),
+            (Some("57014"), _) => Some("stopped before its end (57014)".into()),
+            (Some("42601"), _) => Some("not valid SQL (42601)".into()),
             (Some(code), _) => Some(format!("failed with {code}")),
             (None, None) => Some("did not run to its end".into()),
             (None, Some(_)) => None,

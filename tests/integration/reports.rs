@@ -46,7 +46,7 @@ async fn the_report_counts_what_was_done_and_carries_the_operators_notes() {
         let mail = ticket.mail(&world, reader, "Access ended").await;
         assert_has(
             &mail.text,
-            "Statements: reads: 2, writes: 2, errors: 1\nRows: returned: 3, changed: 4",
+            "Statements: 2 reading, 2 writing, 1 failed\nRows: 3 returned, 4 changed\nCounting: Writes",
         );
         assert_has(&mail.text, "> I reset <three> orders.");
     }

@@ -287,7 +287,7 @@ async fn everything_works_under_a_sub_path() {
     for target in
         pages.iter().flat_map(|page| captures(&page.body, r#"(?:href|src|action)="([^"]*)""#))
     {
-        assert!(target.starts_with("/tools/gate/"), "{target}");
+        assert!(target.starts_with("/tools/gate/") || target.starts_with('#'), "{target}");
     }
     operator.get(&world.url("/static/style.css")).await.expect(200);
 }

@@ -34,6 +34,8 @@ async fn a_session_that_the_gateway_did_not_open_is_closed_recorded_and_mailed(w
         assert_has(&mail.text, "From: 127.0.0.1");
     }
     assert_eq!(alarms(&world).await, ["direct_session"]);
+    ticket.page(&world).await.says("may be incomplete");
+    assert_has(&ticket.mail(&world, SCOTT, "Access ended").await.text, "may be incomplete");
 }
 
 on_every_target!(parallel_queries_reconnects_and_a_second_gateway_raise_no_alarm);

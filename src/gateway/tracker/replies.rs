@@ -32,7 +32,7 @@ impl Tracker {
             b'1' | b'2' | b'3' | b't' => self.confirmed(tag, body)?,
             b'C' => self.completed(Some(&String::from_utf8_lossy(body.string()?)))?,
             b'I' => self.completed(Some("EMPTY"))?,
-            b'V' => self.completed(Some("CALL"))?,
+            b'V' => self.completed(Some("FUNCTION CALL"))?,
             b's' => self.completed(None)?,
             b'G' => self.copy_in_began()?,
             b'E' => self.failed(body.error_field(b'C').unwrap_or_default()),
