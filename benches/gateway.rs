@@ -10,8 +10,8 @@ use std::time::Instant;
 
 use support::*;
 
-const ROUNDS: usize = 5;
-const SECONDS: &str = "5";
+const ROUNDS: usize = 9;
+const SECONDS: &str = "3";
 
 /// Returns the transactions done, and their rate per second.
 async fn pgbench(url: &str) -> (u64, f64) {
@@ -84,7 +84,7 @@ async fn main() {
     }
     let recorded: u64 = world
         .ledger
-        .one("SELECT count(*) FROM ledger_entries WHERE event = 'statement.executed'")
+        .one("SELECT sum(cardinality(string_to_array(leaf, E'\\n'))) FROM ledger_entries WHERE event = 'statement.executed'")
         .await
         .parse()
         .unwrap();
@@ -93,6 +93,10 @@ async fn main() {
     println!(
         "{transactions} transactions ran through the gateway, and {recorded} statements are in the ledger"
     );
+
+    let started = Instant::now();
+    world.api("GET", &ticket.path("/statements?search=nothing+has+this")).await.expect(200);
+    println!("A search through all of them: {:.2} s", started.elapsed().as_secs_f64());
 
     world.ledger.ok("CHECKPOINT").await;
     let size = "SELECT 3 * sum(length(concat(aid, bid, abalance)) + octet_length(filler) + 4) / 1e6 FROM pgbench_accounts";

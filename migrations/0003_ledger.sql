@@ -8,33 +8,43 @@ CREATE TABLE ledger_logs (
 INSERT INTO ledger_logs (id) VALUES ('00000000-0000-0000-0000-000000000000');
 
 -- No foreign keys: every statement writes here, and they would add a row lock each.
+-- A row is one entry, or a run of one ticket's statements that shared a commit.
 CREATE TABLE ledger_entries (
     log_id uuid NOT NULL,
+    -- That of the row's first entry.
     index bigint NOT NULL,
     ticket_id uuid,
     event text NOT NULL,
-    -- The exact text that was hashed.
+    -- The exact text that was hashed, one line per entry.
     leaf text NOT NULL,
-    -- The leaf's hash, then the root of each subtree that this entry completes.
+    -- For each entry: the leaf's hash, then the root of each subtree that it completes.
     hashes bytea NOT NULL,
     -- In an entry of outcomes: the index of their statements, divided by 256.
     block bigint,
     PRIMARY KEY (log_id, index)
-);
+) WITH (toast_tuple_target = 4080);
+-- Serves a ticket's statements and its receipt.
+CREATE INDEX ledger_by_ticket ON ledger_entries (ticket_id, index);
 -- Serves the outcomes for a page of statements.
 CREATE INDEX ledger_outcomes ON ledger_entries (ticket_id, block) WHERE block IS NOT NULL;
 -- Serves a ticket's timeline.
 CREATE INDEX ledger_timeline ON ledger_entries (ticket_id, index) WHERE event LIKE 'ticket.%';
--- Serves a ticket's statements.
-CREATE INDEX ledger_statements ON ledger_entries (ticket_id, index) WHERE event LIKE 'statement.%';
 
--- SQL and bind values, sealed. They live beside the tree, which holds only their salted hash.
+-- Operators wait for each commit, and the default compression is too slow for that.
+DO $$ BEGIN
+    ALTER TABLE ledger_entries ALTER leaf SET COMPRESSION lz4;
+EXCEPTION WHEN feature_not_supported THEN
+    ALTER TABLE ledger_entries SET (toast_tuple_target = 8160);
+END $$;
+
+-- A row's SQL and bind values, sealed. They live beside the tree, which holds only their salted hashes.
 CREATE TABLE statement_texts (
-    log_id uuid NOT NULL,
+    ticket_id uuid NOT NULL,
     index bigint NOT NULL,
     sealed bytea NOT NULL,
-    PRIMARY KEY (log_id, index)
-);
+    PRIMARY KEY (ticket_id, index)
+) WITH (toast_tuple_target = 8160);
+ALTER TABLE statement_texts ALTER sealed SET STORAGE EXTERNAL;
 
 CREATE FUNCTION refuse_ledger_change() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN

@@ -58,6 +58,8 @@ impl Server {
         let (site, mailer, proxies, tls) =
             (settings.site()?, settings.mailer()?, settings.proxies()?, settings.gateway_tls()?);
         let (oci, watch_interval) = (settings.oci().await?, settings.watch_interval()?);
+        // Each of the gateway's sessions takes two files, and the usual soft limit is 1,024.
+        rlimit::increase_nofile_limit(u64::MAX).context("cannot raise the limit on open files")?;
         let store = settings.open_store().await?;
         let listeners = bind()?;
         let (http_address, gateway_address) =

@@ -157,10 +157,7 @@ impl Gateway {
         };
 
         let live = self.live.join(&self.app, ticket);
-        let session = session.insert(Session::new(
-            Relay::new(source, live.clone(), self.app.store.keys.clone()),
-            address,
-        ));
+        let session = session.insert(Session::new(Relay::new(source, live.clone()), address));
         tokio::select! {
             biased;
             refusal = live.ended() => Err(refusal),

@@ -10,8 +10,8 @@ use super::live::locked;
 use super::refusal::Refusal;
 use crate::domain::Ticket;
 use crate::ledger::outcome::Finished;
-use crate::workflow::App;
 use crate::workflow::sessions::{Record, Recording};
+use crate::workflow::{self, App};
 
 pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 pub const SESSIONS_PER_COMMIT: usize = 64;
@@ -26,6 +26,11 @@ pub enum Submission {
     Before(Vec<Record>, oneshot::Sender<Result<i64, Refusal>>),
     /// Has happened, whether or not the access is over. The outcomes so far are written with it.
     After(Record, oneshot::Sender<()>),
+}
+
+/// A ledger that does not answer counts as one that cannot be written.
+pub async fn in_time<T>(work: impl Future<Output = workflow::Result<T>>) -> Result<T, Refusal> {
+    Ok(timeout(LEDGER_TIMEOUT, work).await.map_err(|_| Refusal::unrecorded())??)
 }
 
 pub async fn run(
@@ -68,14 +73,13 @@ pub async fn run(
             finished = std::mem::take(&mut *locked(&outcomes));
             outcomes_written = Instant::now();
         }
-        let written = match timeout(LEDGER_TIMEOUT, recording.write(before, finished, after)).await
-        {
-            Ok(written) => written.map_err(Refusal::from),
-            Err(_) => Err(Refusal::unrecorded()),
-        };
+        let written = in_time(recording.write(before, finished, after)).await;
         expected = (waiting.len() + submissions.len()).min(SESSIONS_PER_COMMIT);
         for (offset, reply) in waiting {
             reply.send(written.clone().map(|first_index| first_index + offset)).ok();
+        }
+        for reply in leaving {
+            reply.send(()).ok();
         }
     }
 }

@@ -13,8 +13,8 @@ use super::live::{LiveTicket, locked};
 use super::refusal::Refusal;
 use super::tracker::{Batch, Tracker};
 use super::upstream::Database;
-use crate::keys::Keys;
 use crate::ledger::Fact;
+use crate::ledger::statements::hash_of;
 use crate::wire::frame::{Body, Frame, HEADER, WireError, announced_size, fill};
 use crate::workflow::Error;
 use crate::workflow::sessions::Record;
@@ -28,18 +28,16 @@ pub struct Relay {
     pub id: Uuid,
     pub source: IpAddr,
     pub live: Arc<LiveTicket>,
-    keys: Arc<Keys>,
     tracker: Mutex<Tracker>,
     database_answered: Notify,
 }
 
 impl Relay {
-    pub fn new(source: IpAddr, live: Arc<LiveTicket>, keys: Arc<Keys>) -> Self {
+    pub fn new(source: IpAddr, live: Arc<LiveTicket>) -> Self {
         Self {
             id: Uuid::new_v4(),
             source,
             live,
-            keys,
             tracker: Mutex::new(Tracker::new()),
             database_answered: Notify::new(),
         }
@@ -111,12 +109,13 @@ impl Relay {
     fn records(&self, batch: &Batch) -> anyhow::Result<Vec<Record>> {
         let mut records = vec![];
         for (text, effect) in &batch.statements {
-            let (session, (text_hash, sealed)) = (self.id, text.seal(&self.keys)?);
+            let salted = text.salted()?;
+            let (session, text_hash) = (self.id, hash_of(&salted));
             let fact = match *effect {
                 Some(effect) => Fact::StatementExecuted { session, effect, text_hash },
                 None => Fact::StatementPrepared { session, text_hash },
             };
-            records.push(Record { fact, sealed_text: Some(sealed), source: self.source });
+            records.push(Record { fact, salted: Some(salted), source: self.source });
         }
         Ok(records)
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::timeout;
 
 use super::handshake::Client;
-use super::recorder::LEDGER_TIMEOUT;
+use super::recorder::in_time;
 use super::refusal::Refusal;
 use super::relay::Relay;
 use super::startup::Startup;
@@ -31,7 +31,7 @@ impl Session {
     }
 
     fn record_of(&self, fact: Fact) -> Record {
-        Record { fact, sealed_text: None, source: self.relay.source }
+        Record { fact, salted: None, source: self.relay.source }
     }
 
     pub async fn run(
@@ -77,8 +77,4 @@ impl Session {
         };
         tokio::join!(cancel, record);
     }
-}
-
-async fn in_time(work: impl Future<Output = crate::workflow::Result<()>>) -> Result<(), Refusal> {
-    Ok(timeout(LEDGER_TIMEOUT, work).await.map_err(|_| Refusal::unrecorded())??)
 }

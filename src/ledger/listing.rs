@@ -2,23 +2,21 @@
 
 use std::collections::HashMap;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use chrono::{DateTime, Utc};
-use sea_orm::FromQueryResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::outcome::{BLOCK, Finished, Outcome};
+use super::runs::{BATCH_BYTES, Scan, StoredEntry};
 use super::statements::StatementText;
 use crate::domain::{Effect, Ticket};
 use crate::store::Store;
 
-/// A page stops early once it holds this much text.
-const PAGE_BYTES: usize = 4 << 20;
 /// The text is sealed, so a search has to read it. One page reads no more than this.
 const SEARCH_BYTES: usize = 256 << 20;
-const SEARCH_BATCH: usize = 4000;
+const SEARCH_BATCH: usize = 2000;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Statement {
@@ -32,6 +30,8 @@ pub struct Statement {
     pub is_only_prepared: bool,
     /// Null while it runs, or if its server stopped before it knew.
     pub outcome: Option<Outcome>,
+    /// True if the text and values are no longer kept, so that `sql` is empty.
+    pub erased: bool,
     #[serde(flatten)]
     pub text: StatementText,
 }
@@ -60,19 +60,10 @@ pub struct Selection {
     pub only_writes: bool,
 }
 
-#[derive(FromQueryResult)]
-struct Row {
-    index: i64,
-    leaf: String,
-    /// Null once the batch holds enough text.
-    sealed: Option<Vec<u8>>,
-}
-
 /// What a statement's leaf says, of whichever kind it is.
 #[derive(Deserialize)]
-struct About<'a> {
+struct About {
     time: DateTime<Utc>,
-    text_hash: &'a str,
     session: Option<Uuid>,
     effect: Option<Effect>,
     ran_at: Option<DateTime<Utc>>,
@@ -81,22 +72,40 @@ struct About<'a> {
 
 pub async fn page(store: &Store, ticket: &Ticket, selection: &Selection) -> Result<Page> {
     let search = selection.search.trim().to_lowercase();
-    let batch = if search.is_empty() && !selection.only_writes {
-        selection.limit + 1
-    } else {
-        SEARCH_BATCH
+    let is_filtered = !search.is_empty() || selection.only_writes;
+    let batch = if is_filtered { SEARCH_BATCH } else { selection.limit + 1 };
+    let (mut scan, start) = match selection.order {
+        Order::Executions => {
+            let start = selection.cursor.unwrap_or(-1);
+            (
+                Scan::ticket(ticket, "event IN ('statement.executed', 'statement.imported')")
+                    .after(start),
+                start,
+            )
+        }
+        Order::Latest => {
+            let start = selection.cursor.unwrap_or(i64::MAX);
+            (Scan::ticket(ticket, "event LIKE 'statement.%'").before(start), start)
+        }
     };
     let (mut items, mut cursor, mut read, mut kept) = (vec![], selection.cursor, 0, 0);
-    loop {
-        let rows = rows(store, ticket, selection.order, cursor, batch).await?;
-        let mut is_last = rows.len() < batch;
+    while let Some(runs) = scan.next(store, batch).await? {
         let mut statements = vec![];
-        for Row { index, leaf, sealed } in rows {
-            let Some(sealed) = sealed else {
-                is_last = false;
+        for run in &runs {
+            let mut entries = run.entries(&store.keys)?;
+            match selection.order {
+                Order::Executions => entries.retain(|entry| entry.index > start),
+                Order::Latest => {
+                    entries.retain(|entry| entry.index < start);
+                    entries.reverse();
+                }
+            }
+            for entry in entries {
+                statements.push((entry.salted.as_ref().map_or(0, String::len), statement(entry)?));
+            }
+            if !is_filtered && items.len() + statements.len() > selection.limit {
                 break;
-            };
-            statements.push((sealed.len(), unseal(store, index, &leaf, &sealed)?));
+            }
         }
         if selection.only_writes {
             add_outcomes(
@@ -107,7 +116,7 @@ pub async fn page(store: &Store, ticket: &Ticket, selection: &Selection) -> Resu
             .await?;
         }
         for (size, statement) in statements {
-            if items.len() == selection.limit || kept >= PAGE_BYTES || read >= SEARCH_BYTES {
+            if items.len() == selection.limit || kept >= BATCH_BYTES || read >= SEARCH_BYTES {
                 return finish(store, ticket, items, cursor).await;
             }
             (cursor, read) = (Some(statement.index), read + size);
@@ -118,10 +127,8 @@ pub async fn page(store: &Store, ticket: &Ticket, selection: &Selection) -> Resu
                 items.push(statement);
             }
         }
-        if is_last {
-            return finish(store, ticket, items, None).await;
-        }
     }
+    finish(store, ticket, items, None).await
 }
 
 async fn finish(
@@ -134,40 +141,7 @@ async fn finish(
     Ok(Page { items, next })
 }
 
-async fn rows(
-    store: &Store,
-    ticket: &Ticket,
-    order: Order,
-    cursor: Option<i64>,
-    count: usize,
-) -> Result<Vec<Row>> {
-    let (condition, order, start) = match order {
-        Order::Executions => ("event <> 'statement.prepared' AND index > $3", "index", -1),
-        Order::Latest => ("index < $3", "index DESC", i64::MAX),
-    };
-    let sql = format!(
-        "SELECT index, leaf, CASE WHEN sum(length(sealed)) OVER (ORDER BY {order}) - length(sealed) < {PAGE_BYTES} THEN sealed END AS sealed
-         FROM (SELECT index, leaf, (SELECT sealed FROM statement_texts t WHERE t.log_id = $2 AND t.index = e.index) AS sealed
-               FROM ledger_entries e WHERE ticket_id = $1 AND log_id = $2 AND event LIKE 'statement.%' AND {condition}
-               ORDER BY {order} LIMIT {count}) entries
-         ORDER BY {order}"
-    );
-    let rows: Vec<Row> = store
-        .rows(
-            &sql,
-            [ticket.id.into(), ticket.terms.customer.id.into(), cursor.unwrap_or(start).into()],
-        )
-        .await?;
-    if let Some(first) = rows.first() {
-        first
-            .sealed
-            .as_ref()
-            .with_context(|| format!("the text of ledger entry {} is missing", first.index))?;
-    }
-    Ok(rows)
-}
-
-fn unseal(store: &Store, index: i64, leaf: &str, sealed: &[u8]) -> Result<Statement> {
+fn statement(StoredEntry { index, leaf, salted }: StoredEntry<'_>) -> Result<Statement> {
     let about: About = serde_json::from_str(leaf)?;
     Ok(Statement {
         index,
@@ -176,7 +150,8 @@ fn unseal(store: &Store, index: i64, leaf: &str, sealed: &[u8]) -> Result<Statem
         effect: about.effect.unwrap_or(Effect::Control),
         is_only_prepared: about.effect.is_none(),
         outcome: about.outcome,
-        text: StatementText::unseal(&store.keys, about.text_hash, sealed)?,
+        erased: salted.is_none(),
+        text: salted.as_deref().map(StatementText::from_salted).transpose()?.unwrap_or_default(),
     })
 }
 

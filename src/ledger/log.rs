@@ -1,18 +1,24 @@
 //! Appends to one log. The log's row is its lock and its counter, so indices have no gaps.
 
+use std::mem::discriminant;
+
 use anyhow::{Context, Result, ensure};
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
 use super::outcome::{BLOCK, Tally};
+use super::runs::RUN_LENGTH;
+use super::statements::seal_run;
 use super::tree::Frontier;
 use super::{Fact, Leaf};
+use crate::keys::Keys;
 use crate::store::dedicated::Dedicated;
 use crate::store::{Store, Tx};
 
 pub struct Entry {
     pub leaf: Leaf,
-    pub sealed_text: Option<Vec<u8>>,
+    /// A statement's salt and text.
+    pub salted: Option<String>,
 }
 
 pub async fn create_log(tx: &Tx, log_id: Uuid) -> Result<()> {
@@ -29,11 +35,10 @@ pub struct Tail {
 /// Writes nothing unless the log still ends where the caller saw it end.
 const APPEND: &str = "
     WITH log AS (
-        UPDATE ledger_logs SET size = $2 + cardinality($6), frontier = $4
-        WHERE id = $1 AND size = $2 AND frontier = $3 RETURNING id
+        UPDATE ledger_logs SET size = $12, frontier = $4 WHERE id = $1 AND size = $2 AND frontier = $3 RETURNING id
     ), texts AS (
-        INSERT INTO statement_texts (log_id, index, sealed)
-        SELECT id, $2 + place - 1, sealed FROM log, unnest($10::bytea[]) WITH ORDINALITY AS new (sealed, place)
+        INSERT INTO statement_texts (ticket_id, index, sealed)
+        SELECT $5::uuid, index, sealed FROM (SELECT unnest($13::bigint[]), unnest($10::bytea[]) FROM log) new (index, sealed)
         WHERE sealed <> ''
     ), tally AS (
         INSERT INTO tallies AS t SELECT $5, ($11::bigint[])[1], $11[2], $11[3], $11[4], $11[5] FROM log WHERE 0 <> ANY ($11)
@@ -42,8 +47,59 @@ const APPEND: &str = "
             rows_returned = t.rows_returned + $11[4], rows_changed = t.rows_changed + $11[5]
     )
     INSERT INTO ledger_entries (log_id, index, ticket_id, event, leaf, hashes, block)
-    SELECT id, $2 + place - 1, $5::uuid, event, leaf, hashes, nullif(block, -1)
-    FROM log, unnest($6::text[], $7::text[], $8::bytea[], $9::bigint[]) WITH ORDINALITY AS new (event, leaf, hashes, block, place)";
+    SELECT id, unnest($13), $5, unnest($6::text[]), unnest($7::text[]), unnest($8::bytea[]), nullif(unnest($9::bigint[]), -1)
+    FROM log";
+
+/// A longer statement gets a row of its own.
+const SHARES_A_ROW_UP_TO: usize = 8 << 10;
+
+/// A row costs the ledger's database much more than an entry does.
+fn share_a_row(a: &Entry, b: &Entry) -> bool {
+    let is_short =
+        |entry: &Entry| entry.salted.as_ref().is_some_and(|text| text.len() <= SHARES_A_ROW_UP_TO);
+    is_short(a) && is_short(b) && discriminant(&a.leaf.fact) == discriminant(&b.leaf.fact)
+}
+
+/// The rows of one append, column by column.
+#[derive(Default)]
+struct Rows {
+    indexes: Vec<i64>,
+    events: Vec<String>,
+    leaves: Vec<String>,
+    hashes: Vec<Vec<u8>>,
+    blocks: Vec<i64>,
+    texts: Vec<Vec<u8>>,
+    tally: Tally,
+}
+
+impl Rows {
+    fn push(&mut self, keys: &Keys, frontier: &mut Frontier, run: &[Entry]) -> Result<()> {
+        self.indexes.push(frontier.size().cast_signed());
+        let (mut lines, mut hashes) = (Vec::with_capacity(512 * run.len()), vec![]);
+        for Entry { leaf, .. } in run {
+            let start = lines.len();
+            serde_json::to_writer(&mut lines, leaf)?;
+            hashes.extend(frontier.push(&lines[start..]));
+            lines.push(b'\n');
+            self.tally.count(&leaf.fact);
+        }
+        lines.pop();
+        let lines = String::from_utf8(lines)?;
+        // Each leaf starts {"version":1,"event":"…".
+        self.events.push(lines.split('"').nth(5).context("a leaf has no event")?.to_owned());
+        self.leaves.push(lines);
+        self.hashes.push(hashes);
+        self.blocks.push(match run.first().map(|entry| &entry.leaf.fact) {
+            Some(Fact::StatementsFinished { outcomes }) => {
+                outcomes.first().map_or(-1, |first| first.statement / BLOCK)
+            }
+            _ => -1,
+        });
+        let texts: Vec<&str> = run.iter().filter_map(|entry| entry.salted.as_deref()).collect();
+        self.texts.push(if texts.is_empty() { vec![] } else { seal_run(keys, &texts)? });
+        Ok(())
+    }
+}
 
 impl Tail {
     /// Nobody else appends to this log until `tx` ends.
@@ -79,28 +135,15 @@ impl Tail {
         let Some(ticket_id) = entries.first().map(|entry| entry.leaf.ticket) else {
             return Ok(Some(self.clone()));
         };
-        let (mut next, mut tally) = (self.clone(), Tally::default());
-        let (mut events, mut leaves, mut hashes, mut blocks, mut texts) =
-            (vec![], vec![], vec![], vec![], vec![]);
-        for Entry { leaf, sealed_text } in entries {
-            ensure!(
-                leaf.ticket == ticket_id,
-                "entries that are appended together must be of one ticket"
-            );
-            let text = serde_json::to_string(leaf)?;
-            // Each leaf starts {"version":1,"event":"…".
-            events.push(text.split('"').nth(5).context("a leaf has no event")?.to_owned());
-            hashes.push(next.frontier.push(text.as_bytes()));
-            leaves.push(text);
-            blocks.push(match &leaf.fact {
-                Fact::StatementsFinished { outcomes } => {
-                    outcomes.first().map_or(-1, |first| first.statement / BLOCK)
-                }
-                _ => -1,
-            });
-            texts.push(sealed_text.clone().unwrap_or_default());
-            tally.count(&leaf.fact);
+        ensure!(
+            entries.iter().all(|entry| entry.leaf.ticket == ticket_id),
+            "entries that are appended together must be of one ticket"
+        );
+        let (mut next, mut rows) = (self.clone(), Rows::default());
+        for run in entries.chunk_by(share_a_row).flat_map(|alike| alike.chunks(RUN_LENGTH)) {
+            rows.push(&store.keys, &mut next.frontier, run)?;
         }
+        let Rows { indexes, events, leaves, hashes, blocks, texts, tally } = rows;
         let values = [
             self.log_id.into(),
             self.size().into(),
@@ -114,6 +157,8 @@ impl Tail {
             texts.into(),
             vec![tally.reads, tally.writes, tally.errors, tally.rows_returned, tally.rows_changed]
                 .into(),
+            next.size().into(),
+            indexes.into(),
         ];
         let written = match dedicated {
             Some(dedicated) => dedicated.run(APPEND, values).await?,

@@ -1,5 +1,7 @@
 //! Recorded SQL. The leaf holds a salted hash, and the text is sealed beside it.
 
+use std::io::Write;
+
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -33,19 +35,37 @@ pub struct StatementText {
 /// A salt is this many hexadecimal digits.
 const SALT_LENGTH: usize = 32;
 
+/// One row's texts are sealed together. The first one's hash ties them to their row.
+pub(super) fn seal_run(keys: &Keys, texts: &[&str]) -> Result<Vec<u8>> {
+    let place = ("statements", hash_of(texts.first().unwrap_or(&"")));
+    keys.seal_bytes(&place, texts.join("\n").into_bytes())
+}
+
+pub(super) fn unseal_run(keys: &Keys, first_hash: &str, sealed: &[u8]) -> Result<Vec<String>> {
+    let lines = String::from_utf8(keys.unseal_bytes(&("statements", first_hash), sealed)?)?;
+    Ok(lines.split('\n').map(str::to_owned).collect())
+}
+
+/// What a leaf says of a salt and the text that follows it.
+pub fn hash_of(salted: &str) -> String {
+    hex::encode(sha256(&[salted.as_bytes()]))
+}
+
+pub fn salt_and_text(salted: &str) -> (&str, &str) {
+    salted.split_at_checked(SALT_LENGTH).unwrap_or_default()
+}
+
 impl StatementText {
-    /// Returns the hash for the leaf, and the salt and the exact text, sealed, to store beside it.
-    pub fn seal(&self, keys: &Keys) -> Result<(String, Vec<u8>)> {
-        let mut salted = hex::encode(rand::random::<[u8; SALT_LENGTH / 2]>()).into_bytes();
+    /// A new salt, followed by the exact text.
+    pub fn salted(&self) -> Result<String> {
+        let mut salted = Vec::with_capacity(2 * SALT_LENGTH + self.sql.len());
+        write!(salted, "{:0SALT_LENGTH$x}", rand::random::<u128>())?;
         serde_json::to_writer(&mut salted, self)?;
-        let text_hash = hex::encode(sha256(&[&salted]));
-        let sealed = keys.seal_bytes(&("statement", &text_hash), salted)?;
-        Ok((text_hash, sealed))
+        Ok(String::from_utf8(salted)?)
     }
 
-    pub fn unseal(keys: &Keys, text_hash: &str, sealed: &[u8]) -> Result<Self> {
-        let salted = keys.unseal_bytes(&("statement", text_hash), sealed)?;
-        Ok(serde_json::from_slice(salted.get(SALT_LENGTH..).unwrap_or_default())?)
+    pub fn from_salted(salted: &str) -> Result<Self> {
+        Ok(serde_json::from_str(salt_and_text(salted).1)?)
     }
 
     /// `words` must be in lower case.

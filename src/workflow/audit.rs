@@ -8,7 +8,7 @@ use super::{App, Error, Pace, Result};
 use crate::clock;
 use crate::domain::{Effect, Origin, Ticket, Time};
 use crate::ledger::outcome::Outcome;
-use crate::ledger::statements::{BindValue, StatementText};
+use crate::ledger::statements::{BindValue, StatementText, hash_of};
 use crate::ledger::{self, Entry, Fact, Leaf, Tail};
 use crate::store::audit_imports::{self, AuditImport};
 use crate::store::{databases, tickets};
@@ -101,7 +101,7 @@ async fn record(app: &App, ticket: &Ticket, events: Vec<AuditEvent>) -> anyhow::
     for event in events {
         if let Some(place) = new.iter().position(|id| *id == event.id) {
             new.swap_remove(place);
-            entries.push(entry(app, ticket, event)?);
+            entries.push(entry(ticket, event)?);
         }
     }
     if !entries.is_empty() {
@@ -110,7 +110,7 @@ async fn record(app: &App, ticket: &Ticket, events: Vec<AuditEvent>) -> anyhow::
     tx.commit().await
 }
 
-fn entry(app: &App, ticket: &Ticket, event: AuditEvent) -> anyhow::Result<Entry> {
+fn entry(ticket: &Ticket, event: AuditEvent) -> anyhow::Result<Entry> {
     // Oracle ends its texts with a NUL, and gives none for events such as a log-on.
     let given = |text: Option<String>| {
         text.map(|text| text.trim_end_matches('\0').to_owned())
@@ -130,18 +130,18 @@ fn entry(app: &App, ticket: &Ticket, event: AuditEvent) -> anyhow::Result<Entry>
             Some(code) if code.parse::<u32>().is_ok() => format!("ORA-{code:0>5}"),
             code => code.unwrap_or_else(|| "FAILURE".into()),
         });
-    let (text_hash, sealed) = text.seal(&app.store.keys)?;
+    let salted = text.salted()?;
     let outcome =
         Outcome { command: event.operation.or(Some("DONE".into())), error, ..Outcome::default() };
     let fact = Fact::StatementImported {
         effect: Effect::of(&text.sql),
-        text_hash,
+        text_hash: hash_of(&salted),
         ran_at: event.audit_event_time,
         audit_event: event.id,
         outcome,
     };
     Ok(Entry {
         leaf: Leaf::new(fact, &Origin::SYSTEM, clock::now()).about(ticket.id),
-        sealed_text: Some(sealed),
+        salted: Some(salted),
     })
 }

@@ -1,6 +1,7 @@
 //! Why a use case was refused. All but `Internal` are worded for the person who asked.
 
 use crate::domain::{FieldError, Fields};
+use crate::target::TargetError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -48,5 +49,11 @@ impl From<Fields> for Error {
 impl From<anyhow::Error> for Error {
     fn from(cause: anyhow::Error) -> Self {
         Self::Internal(cause)
+    }
+}
+
+impl From<Error> for TargetError {
+    fn from(error: Error) -> Self {
+        Self::Failed(error.into())
     }
 }

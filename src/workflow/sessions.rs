@@ -31,7 +31,7 @@ pub struct Admission {
 /// Something that an operator's session did or is about to do.
 pub struct Record {
     pub fact: Fact,
-    pub sealed_text: Option<Vec<u8>>,
+    pub salted: Option<String>,
     pub source: IpAddr,
 }
 
@@ -161,14 +161,16 @@ impl<'a> Recording<'a> {
         finished: Vec<Finished>,
         after: Vec<Record>,
     ) -> Result<i64> {
-        let (app, ticket, now) = (self.app, self.ticket, clock::now());
-        let by_operator = |Record { fact, sealed_text, source }| {
+        let (app, ticket) = (self.app, self.ticket);
+        // The ticket may have been opened by a server whose clock is ahead of this one's.
+        let now = clock::now().max(ticket.started_at.unwrap_or_default());
+        let by_operator = |Record { fact, salted, source }| {
             let origin = Origin { actor: ticket.terms.operator.actor(), source: Some(source) };
-            Entry { leaf: Leaf::new(fact, &origin, now).about(ticket.id), sealed_text }
+            Entry { leaf: Leaf::new(fact, &origin, now).about(ticket.id), salted }
         };
         let by_system = |fact| Entry {
             leaf: Leaf::new(fact, &Origin::SYSTEM, now).about(ticket.id),
-            sealed_text: None,
+            salted: None,
         };
         let refusable = before.len();
         let outcomes = outcome::facts_of(finished).into_iter().map(by_system);

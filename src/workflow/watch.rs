@@ -4,9 +4,9 @@ use chrono::TimeDelta;
 use uuid::Uuid;
 
 use super::transitions::Change;
-use super::{App, Error, Pace, Result, sightings};
+use super::{App, Pace, Result, sightings};
 use crate::clock;
-use crate::domain::{EndReason, Event, Origin, State, Stray, StrayKind, Ticket, Time};
+use crate::domain::{EndReason, Event, Origin, State, Stray, StrayKind, Time};
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify;
 use crate::store::alarms::{self, Alarm};
@@ -76,32 +76,28 @@ async fn inspect(app: &App, id: Uuid, before: &[Stored]) -> Result<(), TargetErr
             Some(Live { ticket: stored.ticket.clone(), account: stored.account(&app.store).ok()? })
         })
         .collect();
-    let failed = |error: Error| TargetError::Failed(error.into());
     for edited in before.iter().filter(|stored| !stored.intact) {
-        end_if_active(app, edited.ticket.id, |_, _| Some(Event::Distrust)).await.map_err(failed)?;
+        end_if_active(app, edited.ticket.id, Event::Distrust).await?;
     }
 
     let observation = observe(app, &database, &*target, before, &live).await;
     if let Ok(observation) = &observation {
-        raise(app, &database, before, &observation.strays).await.map_err(failed)?;
-        for ticket_id in &observation.closed {
-            let unless_nearly_over = |ticket: &Ticket, now| {
-                ticket
-                    .is_open_at(now + NEARLY_OVER)
-                    .then_some(Event::Interrupt(EndReason::ClosedElsewhere))
-            };
-            end_if_active(app, *ticket_id, unless_nearly_over).await.map_err(failed)?;
+        raise(app, &database, before, &observation.strays).await?;
+        for Live { ticket, .. } in &live {
+            if observation.closed.contains(&ticket.id)
+                && ticket.is_open_at(clock::now() + NEARLY_OVER)
+            {
+                end_if_active(app, ticket.id, Event::Interrupt(EndReason::ClosedElsewhere)).await?;
+            }
         }
     }
     let mut outcome = observation.map(drop);
     for alarm in alarms::of_database(&app.store, id).await? {
         if let Some(ticket_id) = alarm.stray.ticket {
-            end_if_active(app, ticket_id, |_, _| Some(Event::Interrupt(EndReason::Bypassed)))
-                .await
-                .map_err(failed)?;
+            end_if_active(app, ticket_id, Event::Interrupt(EndReason::Bypassed)).await?;
         }
         match target.evict(&alarm.stray).await {
-            Ok(()) => clear(app, &database, &alarm).await.map_err(failed)?,
+            Ok(()) => clear(app, &database, &alarm).await?,
             unconfirmed => outcome = unconfirmed,
         }
     }
@@ -137,15 +133,9 @@ async fn observe(
     Ok(observation)
 }
 
-async fn end_if_active(
-    app: &App,
-    id: Uuid,
-    event: impl Fn(&Ticket, Time) -> Option<Event>,
-) -> Result<()> {
+async fn end_if_active(app: &App, id: Uuid, event: Event) -> Result<()> {
     let mut change = Change::begin(app, id).await?;
-    if let Some(event) =
-        event(change.ticket(), change.now).filter(|_| change.ticket().state == State::Active)
-    {
+    if change.ticket().state == State::Active {
         change.apply(event, &Origin::SYSTEM).await?;
         change.commit().await?;
     }

@@ -92,9 +92,9 @@ async fn an_owner_who_sabotages_the_database_cannot_hold_off_closing_or_trick_th
     }
 }
 
-#[tokio::test]
-async fn closing_is_tried_until_it_is_confirmed_and_shows_why_it_is_late() {
-    let (world, link) = World::start_behind_proxy().await;
+with_both_servers!(closing_is_tried_until_it_is_confirmed_and_shows_why_it_is_late);
+async fn closing_is_tried_until_it_is_confirmed_and_shows_why_it_is_late(postgres: &Postgres) {
+    let (world, link) = World::start_behind_proxy(postgres).await;
     let ticket = world.grant("read_only").await;
     link.cut();
     world.set_clock_ahead(3600);
@@ -126,7 +126,7 @@ async fn closing_is_tried_until_it_is_confirmed_and_shows_why_it_is_late() {
 
 #[tokio::test]
 async fn an_account_is_not_called_closed_because_another_server_lacks_it() {
-    let (world, link) = World::start_behind_proxy().await;
+    let (world, link) = World::start_behind_proxy(Postgres::installed()).await;
     let ticket = world.grant("read_only").await;
     let other = Postgres::newest();
     other
@@ -143,7 +143,7 @@ async fn an_account_is_not_called_closed_because_another_server_lacks_it() {
 
 #[tokio::test]
 async fn a_hung_database_delays_no_other_ticket() {
-    let (world, link) = World::start_behind_proxy().await;
+    let (world, link) = World::start_behind_proxy(Postgres::installed()).await;
     world.enrol("other", &[SCOTT], &Postgres::installed().tenant().await.url()).await;
     let mut stuck = vec![];
     for _ in 0..6 {

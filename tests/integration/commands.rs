@@ -180,9 +180,9 @@ async fn a_database_is_enrolled_once_and_its_address_cannot_be_turned_to_another
     ticket.reaches(&world, "ended").await;
 }
 
-#[tokio::test]
-async fn a_pooler_is_refused_as_the_managing_connection() {
-    let (world, tenant) = (World::empty().await, Postgres::installed().tenant().await);
+with_both_servers!(a_pooler_is_refused_as_the_managing_connection);
+async fn a_pooler_is_refused_as_the_managing_connection(postgres: &Postgres) {
+    let (world, tenant) = (World::empty().await, postgres.tenant().await);
     world.add_customer("scott", &[SCOTT]).await;
     for settings in ["", "ignore_startup_parameters = options"] {
         let pooler = PgBouncer::start(&tenant, settings).await;
@@ -200,11 +200,11 @@ async fn a_pooler_is_refused_as_the_managing_connection() {
     }
 }
 
-#[tokio::test]
-async fn a_standby_is_refused_as_the_managing_connection() {
-    let (world, postgres) = (World::empty().await, Postgres::private());
+with_both_servers!(a_standby_is_refused_as_the_managing_connection);
+async fn a_standby_is_refused_as_the_managing_connection(postgres: &Postgres) {
+    let (world, postgres) = (World::empty().await, postgres.private());
     let tenant = postgres.tenant().await;
-    let standby = postgres.standby();
+    let standby = postgres.standby().await;
     world.add_customer("scott", &[SCOTT]).await;
     world
         .run(&[

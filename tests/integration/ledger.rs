@@ -55,14 +55,18 @@ async fn each_customer_has_one_gapless_merkle_log_however_many_write_at_once() {
         let column = async |name| {
             world.ledger.ok(&format!("SELECT {name} FROM ledger_entries WHERE log_id = '{log}' ORDER BY ledger_entries.index")).await
         };
-        let (indexes, leaves, hashes) =
-            (column("index").await, column("leaf").await, column("encode(hashes, 'hex')").await);
-        for (index, hashes) in hashes.iter().enumerate() {
-            assert_eq!(indexes[index], index.to_string());
-            let subtrees = (0..=index.trailing_ones())
-                .map(|level| tree_hash(&leaves[index + 1 - (1 << level)..=index]));
-            assert_eq!(*hashes, hex::encode(subtrees.collect::<Vec<_>>().concat()));
+        let (mut leaves, hashes) = (vec![], column("encode(hashes, 'hex')").await.concat());
+        for (index, lines) in column("index").await.iter().zip(column("leaf").await) {
+            assert_eq!(*index, leaves.len().to_string());
+            leaves.extend(lines.lines().map(str::to_owned));
         }
+        let subtrees = (0..leaves.len()).flat_map(|index| {
+            (0..=index.trailing_ones()).map(move |level| index + 1 - (1 << level)..=index)
+        });
+        assert_eq!(
+            hashes,
+            hex::encode(subtrees.flat_map(|range| tree_hash(&leaves[range])).collect::<Vec<_>>())
+        );
         sizes.push(leaves.iter().filter(|leaf| !leaf.contains("statements.finished")).count());
     }
     // The provider's user and token; the other customer's enrolment and requests; and Scott's.

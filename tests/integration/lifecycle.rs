@@ -157,9 +157,11 @@ async fn a_restarted_server_opens_and_closes_what_fell_due() {
     approved.with_credentials(&world).await.connect().await.ok("SELECT 1").await;
 }
 
-#[tokio::test]
-async fn opening_waits_for_an_unreachable_database_and_is_given_up_after_four_hours() {
-    let (world, link) = World::start_behind_proxy().await;
+with_both_servers!(opening_waits_for_an_unreachable_database_and_is_given_up_after_four_hours);
+async fn opening_waits_for_an_unreachable_database_and_is_given_up_after_four_hours(
+    postgres: &Postgres,
+) {
+    let (world, link) = World::start_behind_proxy(postgres).await;
     link.cut();
     let patient = world.request(json!({})).await;
     patient.approve(&world).await;
@@ -181,7 +183,7 @@ async fn opening_waits_for_an_unreachable_database_and_is_given_up_after_four_ho
 
 #[tokio::test]
 async fn a_revocation_on_one_server_cuts_a_session_on_another() {
-    let (world, link) = World::start_behind_proxy().await;
+    let (world, link) = World::start_behind_proxy(Postgres::installed()).await;
     let second = world.second_server().await;
     let ticket = world.grant("read_only").await;
     let mut session = Db::connect(&ticket.url_at(second.gateway_port)).await.unwrap();

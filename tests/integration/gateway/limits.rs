@@ -98,3 +98,39 @@ async fn a_flood_of_large_statements_that_are_never_synced_takes_bounded_memory(
     assert_eq!(raw.sync().exchange(1).await.len(), 201);
     assert!(world.server().peak_memory() - before < 80 * MIB);
 }
+
+#[tokio::test]
+async fn a_server_has_a_thousand_connections_and_is_there_again_when_they_are_gone() {
+    let world = World::start().await;
+    let (ticket, port) = (world.grant("read_only").await, world.server().gateway_port);
+    rlimit::increase_nofile_limit(u64::MAX).unwrap();
+    // Connections that say nothing are dropped after ten seconds, so a slow machine may need another go.
+    eventually("the limit", async || {
+        let mut silent = vec![];
+        for _ in 0..1000 {
+            silent.push(Raw::connect(port).await);
+        }
+        Db::connect(&ticket.url())
+            .await
+            .err()
+            .filter(|refusal| refusal.contains("limit of 1000 connections"))
+    })
+    .await;
+    until("a free place", async || Db::connect(&ticket.url()).await.is_ok()).await;
+}
+
+#[tokio::test]
+async fn a_session_has_ten_thousand_open_portals() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    let mut raw = Raw::log_in(&ticket).await;
+    raw.query("BEGIN").parse("", "SELECT 1").sync().exchange(2).await;
+    for thousand in 0..10 {
+        for portal in 0..1000 {
+            raw.bind(&format!("{thousand} {portal}"), "");
+        }
+        assert_eq!(raw.sync().exchange(1).await, "2".repeat(1000) + "Z");
+    }
+    assert_has(&raw.bind("one more", "").sync().last_words().await, "10000");
+    ticket.connect().await.ok("SELECT 1").await;
+}

@@ -68,9 +68,9 @@ async fn with_a_certificate_the_gateway_demands_tls() {
     );
 }
 
-#[tokio::test]
-async fn sslmode_towards_the_database_means_what_it_means_to_libpq() {
-    let postgres = Postgres::private();
+with_both_servers!(sslmode_towards_the_database_means_what_it_means_to_libpq);
+async fn sslmode_towards_the_database_means_what_it_means_to_libpq(postgres: &Postgres) {
+    let postgres = postgres.private();
     let (mut world, tenant) = (World::empty().await, postgres.tenant().await);
     let (authority, stranger) = (tools::path("authority.pem"), tools::path("stranger.pem"));
     let url = tenant.url();

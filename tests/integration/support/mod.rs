@@ -118,3 +118,21 @@ macro_rules! on_both_versions {
     };
 }
 pub(crate) use on_both_versions;
+
+/// Runs `async fn $test(postgres: &Postgres)` on both versions, for a test that sets up its own world.
+macro_rules! with_both_servers {
+    ($test:ident) => {
+        mod $test {
+            #[tokio::test]
+            async fn installed() {
+                super::$test(crate::support::Postgres::installed()).await;
+            }
+
+            #[tokio::test]
+            async fn newest() {
+                super::$test(crate::support::Postgres::newest()).await;
+            }
+        }
+    };
+}
+pub(crate) use with_both_servers;

@@ -22,6 +22,7 @@ const FOR_TESTS: &[&str] = &[
 pub struct Postgres {
     pub port: u16,
     pub folder: PathBuf,
+    binaries: PathBuf,
     _cluster: Cluster,
 }
 
@@ -31,7 +32,10 @@ fn new_folder() -> PathBuf {
 
 impl Postgres {
     pub fn installed() -> &'static Self {
-        static SERVER: LazyLock<Postgres> = LazyLock::new(Postgres::private);
+        static SERVER: LazyLock<Postgres> = LazyLock::new(|| {
+            tools::path("");
+            Postgres::start(cluster::binaries().unwrap(), new_folder(), FOR_TESTS)
+        });
         &SERVER
     }
 
@@ -47,10 +51,9 @@ impl Postgres {
         &SERVER
     }
 
-    /// For a test that changes the whole server.
-    pub fn private() -> Self {
-        tools::path("");
-        Self::start(cluster::binaries().unwrap(), new_folder(), FOR_TESTS)
+    /// A new server of the same version, for a test that changes the whole server.
+    pub fn private(&self) -> Self {
+        Self::start(self.binaries.clone(), new_folder(), FOR_TESTS)
     }
 
     /// With PostgreSQL's own defaults, under which every commit waits for the disk.
@@ -65,19 +68,22 @@ impl Postgres {
         if port == Self::installed().port { Self::installed() } else { Self::newest() }
     }
 
-    pub fn standby(&self) -> Self {
-        let folder = new_folder();
+    /// A standby that starts from a copy of this server's files.
+    pub async fn standby(&self) -> Self {
+        let (folder, server) = (new_folder(), self.superuser("postgres").await);
+        server.ok("CHECKPOINT").await;
         let script =
-            r#"pg_basebackup -R -c fast -d "$1" -D "$2/data" && chown -R --reference="$3" "$2""#;
-        let mut copy = std::process::Command::new("sh");
+            r#"cp -a "$1" "$2" && cd "$2/data" && rm -f postmaster.pid && touch standby.signal"#;
+        let mut copy = tools::command("sh");
         assert!(
-            copy.args(["-c", script, "sh", &self.url("postgres")])
-                .args([&folder, &self.folder])
+            copy.args(["-c", script, "sh"])
+                .args([&self.folder, &folder])
                 .status()
+                .await
                 .unwrap()
                 .success()
         );
-        Self::start(cluster::binaries().unwrap(), folder, FOR_TESTS)
+        Self::start(self.binaries.clone(), folder, FOR_TESTS)
     }
 
     pub async fn require_tls(&self) {
@@ -105,7 +111,7 @@ impl Postgres {
             password: SUPERUSER_PASSWORD,
             settings,
         };
-        Self { _cluster: launch.start().unwrap(), port, folder }
+        Self { _cluster: launch.start().unwrap(), port, folder, binaries }
     }
 
     pub fn url(&self, database: &str) -> String {

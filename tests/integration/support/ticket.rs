@@ -197,7 +197,7 @@ impl Ticket {
     /// The ticket's ledger entries.
     pub async fn leaves(&self, world: &World) -> Vec<Value> {
         let sql = format!(
-            "SELECT leaf FROM ledger_entries WHERE ticket_id = '{}' ORDER BY index",
+            "SELECT string_to_table(leaf, E'\\n') FROM ledger_entries WHERE ticket_id = '{}' ORDER BY index",
             self.id
         );
         world.ledger.ok(&sql).await.iter().map(|leaf| serde_json::from_str(leaf).unwrap()).collect()

@@ -93,8 +93,8 @@ impl World {
     }
 
     /// The same, with the database behind a link that can be cut.
-    pub async fn start_behind_proxy() -> (Self, Proxy) {
-        let (mut world, tenant) = (Self::empty().await, Postgres::installed().tenant().await);
+    pub async fn start_behind_proxy(postgres: &Postgres) -> (Self, Proxy) {
+        let (mut world, tenant) = (Self::empty().await, postgres.tenant().await);
         let proxy = Proxy::to(tenant.port).await;
         world.launch(&tenant.url_at(proxy.port), tenant).await;
         (world, proxy)
