@@ -38,8 +38,11 @@ CREATE TABLE customers (
     id uuid PRIMARY KEY,
     slug text NOT NULL UNIQUE,
     name text NOT NULL,
+    policy jsonb NOT NULL,
+    mac bytea NOT NULL,
     created_at timestamptz NOT NULL
 );
+CREATE INDEX customers_by_name ON customers (lower(name));
 
 CREATE TABLE approvers (
     id uuid PRIMARY KEY,
@@ -47,8 +50,10 @@ CREATE TABLE approvers (
     email text NOT NULL,
     created_at timestamptz NOT NULL,
     mac bytea NOT NULL,
-    UNIQUE (customer_id, email)
+    removed_at timestamptz
 );
+CREATE INDEX approvers_by_customer ON approvers (customer_id);
+CREATE UNIQUE INDEX an_approver_counts_once ON approvers (customer_id, email) WHERE removed_at IS NULL;
 -- Serves the check that a new member of staff is nobody's approver.
 CREATE INDEX approvers_by_email ON approvers (email);
 
@@ -58,12 +63,19 @@ CREATE TABLE databases (
     name text NOT NULL,
     kind text NOT NULL,
     -- The same under every host name, so that no database is enrolled twice.
-    identity text NOT NULL UNIQUE,
+    identity text NOT NULL,
     -- Databases that share a server share its limit on simultaneous work.
     server text NOT NULL,
     sealed_connection bytea NOT NULL,
     last_check jsonb NOT NULL,
     checked_at timestamptz NOT NULL,
+    -- Set if the latest check failed. `last_check` is then that of an earlier one.
+    check_failure text,
     created_at timestamptz NOT NULL,
-    UNIQUE (customer_id, name)
+    -- The row stays, so that enrolling the same database again is known for what it is.
+    removed_at timestamptz
 );
+CREATE INDEX databases_by_name ON databases (customer_id, name);
+CREATE INDEX databases_by_identity ON databases (identity);
+CREATE UNIQUE INDEX one_database_per_name ON databases (customer_id, name) WHERE removed_at IS NULL;
+CREATE UNIQUE INDEX one_customer_per_database ON databases (identity) WHERE removed_at IS NULL;

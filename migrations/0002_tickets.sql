@@ -30,8 +30,11 @@ CREATE TABLE tickets (
     attempts integer NOT NULL DEFAULT 0,
     last_error text,
     waiting_for text,
+    -- An end reason that a command has ordered, and that the worker carries out.
+    stop_order text,
     due_at timestamptz GENERATED ALWAYS AS (
         CASE
+            WHEN state IN ('pending', 'active') AND stop_order IS NOT NULL THEN to_timestamp(0)
             WHEN state = 'pending' THEN decide_by
             WHEN state = 'active' THEN planned_end
             WHEN state IN ('approved', 'enabling', 'ending') THEN to_timestamp(0)
@@ -44,7 +47,8 @@ CREATE TABLE tickets (
         'ended', 'failed', 'denied', 'withdrawn', 'lapsed'
     )),
     CONSTRAINT known_end_reason CHECK (
-        end_reason IN ('expired', 'revoked', 'given_back', 'not_opened', 'untrusted', 'closed_elsewhere', 'bypassed')
+        end_reason IN ('expired', 'revoked', 'given_back', 'not_opened', 'untrusted', 'closed_elsewhere', 'bypassed',
+                       'restored')
     ),
     CONSTRAINT a_grant_names_its_approver CHECK (
         state NOT IN ('approved', 'enabling', 'active')
@@ -88,30 +92,32 @@ CREATE TABLE approvals (
 
 CREATE TABLE codes (
     id uuid PRIMARY KEY,
-    ticket_id uuid NOT NULL REFERENCES tickets,
-    approver_id uuid NOT NULL REFERENCES approvers,
+    -- A ticket, a proposal, or the nil id for the history.
+    subject_id uuid NOT NULL,
+    holder text NOT NULL,
     expires_at timestamptz NOT NULL,
     -- The code itself is not stored, and cannot be searched for without the master key.
     mac bytea NOT NULL
 );
-CREATE INDEX codes_by_ticket ON codes (ticket_id, approver_id);
+CREATE INDEX codes_by_subject ON codes (subject_id, holder);
 
 CREATE TABLE outbox (
     id uuid PRIMARY KEY,
-    ticket_id uuid REFERENCES tickets,
+    -- The ticket or the proposal that it is about.
+    subject_id uuid,
     kind text NOT NULL,
     recipient text NOT NULL,
     status text NOT NULL CONSTRAINT known_status CHECK (status IN ('queued', 'accepted', 'refused', 'expired')),
-    sealed_mail bytea,
+    sealed bytea,
     created_at timestamptz NOT NULL,
     finished_at timestamptz,
     lease_until timestamptz,
     retry_at timestamptz,
     attempts integer NOT NULL DEFAULT 0,
     last_error text,
-    CONSTRAINT only_waiting_mail_is_kept CHECK ((status = 'queued') = (sealed_mail IS NOT NULL))
+    CONSTRAINT only_waiting_mail_is_kept CHECK ((status = 'queued') = (sealed IS NOT NULL))
 );
 -- Serves the sender's search for waiting mail.
 CREATE INDEX outbox_waiting ON outbox (created_at) WHERE status = 'queued';
 -- Serves the delivery status on the ticket page.
-CREATE INDEX outbox_by_ticket ON outbox (ticket_id, created_at);
+CREATE INDEX outbox_by_subject ON outbox (subject_id, created_at);

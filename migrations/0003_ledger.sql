@@ -29,6 +29,8 @@ CREATE INDEX ledger_by_ticket ON ledger_entries (ticket_id, index);
 CREATE INDEX ledger_outcomes ON ledger_entries (ticket_id, block) WHERE block IS NOT NULL;
 -- Serves a ticket's timeline.
 CREATE INDEX ledger_timeline ON ledger_entries (ticket_id, index) WHERE event LIKE 'ticket.%';
+-- Serves the changes to a customer's set-up.
+CREATE INDEX ledger_changes ON ledger_entries (log_id, index) WHERE ticket_id IS NULL;
 
 -- Operators wait for each commit, and the default compression is too slow for that.
 DO $$ BEGIN
@@ -55,7 +57,7 @@ $$;
 
 CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON ledger_entries
     FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
-CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON statement_texts
+CREATE TRIGGER append_only BEFORE UPDATE OR TRUNCATE ON statement_texts
     FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
 CREATE TRIGGER append_only BEFORE DELETE OR TRUNCATE ON ledger_logs
     FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
@@ -63,8 +65,25 @@ CREATE TRIGGER only_grows BEFORE UPDATE ON ledger_logs
     FOR EACH ROW WHEN (NEW.size <= OLD.size OR NEW.id <> OLD.id)
     EXECUTE FUNCTION refuse_ledger_change();
 
+CREATE FUNCTION refuse_unrecorded_erasure() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF EXISTS (
+        SELECT FROM (SELECT ticket_id, max(index) FROM deleted GROUP BY ticket_id) text WHERE NOT EXISTS (
+            SELECT FROM ledger_entries e WHERE e.ticket_id = text.ticket_id AND e.index > text.max AND event = 'ticket.erased'
+        )
+    ) THEN
+        RAISE EXCEPTION 'the ledger is append-only: no entry covers this erasure' USING ERRCODE = 'insufficient_privilege';
+    END IF;
+    RETURN NULL;
+END
+$$;
+
+CREATE TRIGGER erased_on_record AFTER DELETE ON statement_texts REFERENCING OLD TABLE AS deleted
+    FOR EACH STATEMENT EXECUTE FUNCTION refuse_unrecorded_erasure();
+
 -- Ordinary triggers can be skipped with session_replication_role.
 ALTER TABLE ledger_entries ENABLE ALWAYS TRIGGER append_only;
 ALTER TABLE statement_texts ENABLE ALWAYS TRIGGER append_only;
 ALTER TABLE ledger_logs ENABLE ALWAYS TRIGGER append_only;
 ALTER TABLE ledger_logs ENABLE ALWAYS TRIGGER only_grows;
+ALTER TABLE statement_texts ENABLE ALWAYS TRIGGER erased_on_record;

@@ -9,6 +9,7 @@ mod domain;
 mod gateway;
 mod keys;
 mod ledger;
+mod links;
 mod notify;
 mod server;
 mod settings;
@@ -16,8 +17,10 @@ mod site;
 mod store;
 mod target;
 mod text_file;
+mod verify;
 mod web;
 mod wire;
+mod words;
 mod worker;
 mod workflow;
 

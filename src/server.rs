@@ -4,6 +4,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
+use chrono::TimeDelta;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
@@ -18,6 +19,7 @@ use crate::{web, worker};
 pub struct Server {
     pub app: Arc<App>,
     mailer: Mailer,
+    retention: Option<TimeDelta>,
     http: actix_web::dev::Server,
     gateway: Arc<Gateway>,
     gateway_listener: TcpListener,
@@ -57,7 +59,8 @@ impl Server {
     ) -> Result<Self> {
         let (site, mailer, proxies, tls) =
             (settings.site()?, settings.mailer()?, settings.proxies()?, settings.gateway_tls()?);
-        let (oci, watch_interval) = (settings.oci().await?, settings.watch_interval()?);
+        let (oci, watch_interval, retention) =
+            (settings.oci().await?, settings.watch_interval()?, settings.retention()?);
         // Each of the gateway's sessions takes two files, and the usual soft limit is 1,024.
         rlimit::increase_nofile_limit(u64::MAX).context("cannot raise the limit on open files")?;
         let store = settings.open_store().await?;
@@ -80,6 +83,7 @@ impl Server {
         Ok(Self {
             app,
             mailer,
+            retention,
             http,
             gateway,
             gateway_listener: listeners.gateway,
@@ -93,7 +97,7 @@ impl Server {
         let gateway = tokio::task::spawn_blocking(|| {
             self.gateway.run(self.gateway_listener, self.gateway_tls, stopping)
         });
-        let worker = tokio::spawn(worker::run(self.app, self.mailer, stop.clone()));
+        let worker = tokio::spawn(worker::run(self.app, self.mailer, self.retention, stop.clone()));
         // A server that has lost one of its parts must not go on looking healthy.
         let (http, gateway, worker, ()) = tokio::join!(
             then_stop(self.http, &stop),

@@ -12,13 +12,14 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 
-use crate::domain::line;
+use crate::domain::{Email, line};
 use crate::keys::Keys;
 use crate::notify::smtp::Mailer;
-use crate::site::Site;
+use crate::site::{Logo, Site};
 use crate::store::Store;
 use crate::target::oracle::Oci;
 use crate::text_file;
+use crate::workflow::erasure;
 
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 pub const DEFAULT_GATEWAY_LISTEN: &str = "127.0.0.1:6543";
@@ -92,6 +93,15 @@ pub struct Settings {
     /// The name by which customers know you
     #[arg(long, global = true, env = "GLASSGATE_PROVIDER_NAME", value_name = "NAME")]
     pub provider_name: Option<String>,
+    /// Your logo for the customers' pages and mail: PNG, JPEG or SVG
+    #[arg(long, global = true, env = "GLASSGATE_LOGO_FILE", value_name = "FILE")]
+    pub logo_file: Option<PathBuf>,
+    /// The mail address that customers are told to write to
+    #[arg(long, global = true, env = "GLASSGATE_SUPPORT_ADDRESS", value_name = "ADDRESS")]
+    pub support_address: Option<String>,
+    /// Erase the SQL of tickets that ended this many days ago, at least 30 [default: keep it]
+    #[arg(long, global = true, env = "GLASSGATE_RETENTION_DAYS", value_name = "DAYS")]
+    pub retention_days: Option<String>,
     /// The OCI config, for Oracle databases [default: ~/.oci/config]
     #[arg(long, global = true, env = "GLASSGATE_OCI_CONFIG_FILE", value_name = "FILE")]
     pub oci_config_file: Option<String>,
@@ -167,7 +177,30 @@ impl Settings {
             &self.public_url,
             "give the address at which browsers reach this server",
         )?;
-        Site::new(url, self.provider()?).map_err(|cause| wrong(name, cause))
+        let site = Site::new(url, self.provider()?).map_err(|cause| wrong(name, cause))?;
+        let support = given(&self.support_address)
+            .map(Email::parse)
+            .transpose()
+            .map_err(|cause| wrong("GLASSGATE_SUPPORT_ADDRESS", cause))?;
+        let logo = |file: &PathBuf| {
+            let bytes = std::fs::read(file)
+                .map_err(|cause| format!("cannot read {}: {cause}", file.display()))?;
+            Logo::new(bytes).map_err(String::from)
+        };
+        let logo = self
+            .logo_file
+            .as_ref()
+            .map(logo)
+            .transpose()
+            .map_err(|cause| wrong("GLASSGATE_LOGO_FILE", cause))?;
+        Ok(Site { support, logo, ..site })
+    }
+
+    pub fn retention(&self) -> Result<Option<TimeDelta>> {
+        given(&self.retention_days)
+            .map(erasure::parse_age)
+            .transpose()
+            .map_err(|cause| wrong("GLASSGATE_RETENTION_DAYS", format!("it {cause}")))
     }
 
     pub fn mailer(&self) -> Result<Mailer> {

@@ -3,6 +3,8 @@
 use url::Url;
 use uuid::Uuid;
 
+use crate::domain::Email;
+
 #[derive(Clone)]
 pub struct Site {
     pub provider: String,
@@ -10,6 +12,27 @@ pub struct Site {
     pub origin: String,
     /// Empty, or a sub-path such as `/glassgate`.
     pub base: String,
+    pub support: Option<Email>,
+    pub logo: Option<Logo>,
+}
+
+#[derive(Clone)]
+pub struct Logo {
+    pub media_type: &'static str,
+    pub bytes: bytes::Bytes,
+}
+
+impl Logo {
+    pub fn new(bytes: Vec<u8>) -> Result<Self, &'static str> {
+        let media_type = match bytes.as_slice() {
+            _ if bytes.len() > 1 << 20 => return Err("it is over the limit of 1 MiB"),
+            [0x89, b'P', b'N', b'G', ..] => "image/png",
+            [0xff, 0xd8, ..] => "image/jpeg",
+            _ if bytes.windows(4).any(|tag| tag == b"<svg") => "image/svg+xml",
+            _ => return Err("it is no PNG, JPEG or SVG picture"),
+        };
+        Ok(Self { media_type, bytes: bytes.into() })
+    }
 }
 
 impl Site {
@@ -35,7 +58,13 @@ impl Site {
                 "its path may hold only letters, digits and - _ . ~ between single slashes".into(),
             );
         }
-        Ok(Self { provider, origin: url.origin().ascii_serialization(), base })
+        Ok(Self {
+            provider,
+            origin: url.origin().ascii_serialization(),
+            base,
+            support: None,
+            logo: None,
+        })
     }
 
     pub fn is_https(&self) -> bool {

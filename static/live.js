@@ -80,7 +80,7 @@ function addStatus(className, text) {
 }
 
 const announcer = addStatus("unseen", "");
-const offline = addStatus("note warning offline", "This page is not updating. Reload it to see how things stand.");
+const offline = addStatus("note warning offline", main().dataset.offline ?? "This page is not updating. Reload it to see how things stand.");
 offline.hidden = true;
 
 document.addEventListener("click", async (event) => {

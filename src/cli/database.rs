@@ -2,12 +2,15 @@
 
 use anyhow::{Result, ensure};
 
+use super::customer::tell_of;
 use super::{line_from_stdin, print};
 use crate::domain::Origin;
 use crate::settings::Settings;
+use crate::store::databases::list;
 use crate::target::{Check, Connection, oracle};
 use crate::wire::Address;
-use crate::workflow::{Error, enrolment};
+use crate::workflow::Error;
+use crate::workflow::databases::{self, Enrolled};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -28,6 +31,10 @@ pub enum Command {
         #[command(flatten)]
         location: Location,
     },
+    /// Propose to a database's customer that it become another's
+    Move { customer: String, name: String, new_customer: String },
+    /// Stop managing and watching a database; enrolling it again waits for its customer
+    Remove { customer: String, name: String },
     /// List the enrolled databases
     List,
 }
@@ -73,48 +80,46 @@ impl Command {
     pub async fn execute(self, settings: &Settings) -> Result<()> {
         let (store, oci, origin) =
             (&settings.open_store().await?, &settings.oci().await?, &Origin::COMMAND);
-        let (check, success, failure) = match self {
+        let (enrolled, success, failure) = match self {
             Self::Add { customer, name, location } => (
-                enrolment::add_database(
-                    store,
-                    oci,
-                    origin,
-                    &customer,
-                    &name,
-                    location.connection()?,
-                )
-                .await?,
+                databases::add(store, oci, origin, &customer, &name, location.connection()?)
+                    .await?,
                 format!("Enrolled {name} for {customer}."),
                 "the database was not enrolled",
             ),
             Self::Check { customer, name } => (
-                enrolment::check_database(store, oci, &customer, &name).await?,
+                databases::check(store, oci, &customer, &name).await?,
                 format!("{name} of {customer} passed its check."),
                 "the database failed its check",
             ),
             Self::Update { customer, name, location } => (
-                enrolment::update_connection(
-                    store,
-                    oci,
-                    origin,
-                    &customer,
-                    &name,
-                    location.connection()?,
-                )
-                .await?,
+                databases::repoint(store, oci, origin, &customer, &name, location.connection()?)
+                    .await?,
                 format!("Updated {name} of {customer}."),
                 "nothing was changed",
             ),
+            Self::Move { customer, name, new_customer } => {
+                tell_of(
+                    &databases::hand_over(store, origin, &customer, &name, &new_customer).await?,
+                );
+                return Ok(());
+            }
+            Self::Remove { customer, name } => {
+                databases::remove(store, origin, &customer, &name).await?;
+                eprintln!("Removed {name} of {customer}. The customer is told.");
+                return Ok(());
+            }
             Self::List => {
-                let databases = enrolment::list_databases(store).await?;
-                return databases.iter().try_for_each(|database| {
+                let listed = list(store, None).await?;
+                return listed.iter().try_for_each(|database| {
                     print(&format!("{}\t{}", database.customer, database.name))
                 });
             }
         };
+        let Enrolled { check, proposal } = enrolled;
         report(&check)?;
         ensure!(check.problems.is_empty(), "{failure}:\n  {}", check.problems.join("\n  "));
-        eprintln!("{success}");
+        proposal.map_or_else(|| eprintln!("{success}"), |proposal| tell_of(&proposal));
         Ok(())
     }
 }

@@ -1,7 +1,10 @@
 //! The command line. Results go to standard output, and messages to standard error.
 
+mod customer;
 mod database;
+mod ledger;
 mod logging;
+mod progress;
 
 use std::io::{Read, Write};
 use std::path::PathBuf;
@@ -14,7 +17,7 @@ use uuid::Uuid;
 use crate::domain::{Email, Origin, Role};
 use crate::server::{Listeners, Server, stop_signal};
 use crate::settings::Settings;
-use crate::workflow::{Error, enrolment, staff};
+use crate::workflow::{Error, staff};
 use crate::{clock, demo, keys, notify, text_file};
 
 /// Emergency database access that the customer approves, watches and can stop.
@@ -47,10 +50,21 @@ enum Command {
     Token(TokenCommand),
     /// Manage customers
     #[command(subcommand)]
-    Customer(CustomerCommand),
+    Customer(customer::CustomerCommand),
+    /// Manage a customer's approvers
+    #[command(subcommand)]
+    Approver(customer::ApproverCommand),
+    /// See and withdraw the changes that wait for customers
+    #[command(subcommand)]
+    Proposal(customer::ProposalCommand),
     /// Manage the customers' databases
     #[command(subcommand)]
     Database(database::Command),
+    /// Export, check and erase the record
+    #[command(subcommand)]
+    Ledger(ledger::Command),
+    /// Check an export or a receipt offline; it needs no settings
+    Verify(ledger::Verify),
     /// Check the way to the mail server
     #[command(subcommand)]
     Mail(MailCommand),
@@ -76,20 +90,6 @@ enum UserCommand {
 enum TokenCommand {
     /// Print a new API token, which has its user's rights
     Create { email: String },
-}
-
-#[derive(Subcommand)]
-enum CustomerCommand {
-    /// Add a customer and the people who decide for them
-    Add {
-        /// A short name for commands and the API
-        slug: String,
-        #[arg(long)]
-        name: String,
-        /// An approver's address; repeat it for several
-        #[arg(long = "approver", value_name = "EMAIL", required = true)]
-        approvers: Vec<String>,
-    },
 }
 
 #[derive(Subcommand)]
@@ -138,20 +138,18 @@ async fn execute(command: Command, settings: &Settings) -> Result<()> {
         Command::Token(TokenCommand::Create { email }) => print(
             &staff::create_token(&settings.open_store().await?, &Origin::COMMAND, &email).await?,
         ),
-        Command::Customer(CustomerCommand::Add { slug, name, approvers }) => {
-            let store = settings.open_store().await?;
-            let customer =
-                enrolment::add_customer(&store, &Origin::COMMAND, &slug, &name, &approvers).await?;
-            eprintln!("Added the customer {}.", customer.slug);
-            Ok(())
-        }
+        Command::Customer(command) => command.execute(&settings.open_store().await?).await,
+        Command::Approver(command) => command.execute(&settings.open_store().await?).await,
+        Command::Proposal(command) => command.execute(&settings.open_store().await?).await,
+        Command::Ledger(command) => command.execute(&settings.open_store().await?).await,
+        Command::Verify(command) => command.execute(),
         Command::Database(command) => command.execute(settings).await,
         Command::Mail(MailCommand::Test { email }) => {
             let mail = notify::test_mail(
-                &settings.provider()?,
+                &settings.site()?,
                 &Email::parse(&email).map_err(Error::in_field("email"))?,
             )?;
-            let sent = settings.mailer()?.send(&mail, Uuid::new_v4(), clock::now()).await;
+            let sent = settings.mailer()?.send(&mail, None, Uuid::new_v4(), clock::now()).await;
             sent.context("the mail was not sent: check GLASSGATE_SMTP_URL")?;
             eprintln!("The mail server accepted a mail to {}.", mail.to);
             Ok(())

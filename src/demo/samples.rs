@@ -7,7 +7,7 @@ use super::Memory;
 use crate::domain::{Origin, Role};
 use crate::target::Connection;
 use crate::wire::Address;
-use crate::workflow::{self, App, enrolment, staff};
+use crate::workflow::{self, App, databases, enrolment, staff};
 
 pub const LEDGER: &str = "glassgate";
 pub const PROVIDER: &str = "Brightcart";
@@ -104,16 +104,9 @@ pub async fn enrol(app: &App, memory: &Memory) -> Result<()> {
         )?;
         let address = Address::parse(&memory.postgres_url(MANAGING_ROLE, &format!("{slug}_shop")))
             .map_err(anyhow::Error::msg)?;
-        if let Some(check) = unless_present(
-            enrolment::add_database(
-                store,
-                &app.oci,
-                origin,
-                slug,
-                "shop",
-                Connection::Postgres(address),
-            )
-            .await,
+        if let Some(databases::Enrolled { check, .. }) = unless_present(
+            databases::add(store, &app.oci, origin, slug, "shop", Connection::Postgres(address))
+                .await,
         )? {
             ensure!(
                 check.problems.is_empty(),

@@ -1,6 +1,8 @@
 //! Turns what people type into values that the rest of the program can trust.
 
 use std::fmt;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
@@ -89,8 +91,36 @@ pub fn line(typed: &str, limit: usize) -> Result<String, String> {
     Ok(text)
 }
 
+/// An empty field is no value.
+pub fn optional<T>(
+    typed: &str,
+    parse: impl FnOnce(&str) -> Result<T, String>,
+) -> Result<Option<T>, String> {
+    if typed.trim().is_empty() { Ok(None) } else { parse(typed).map(Some) }
+}
+
+pub fn whole_number<T: FromStr + PartialOrd + fmt::Display>(
+    typed: &str,
+    range: RangeInclusive<T>,
+) -> Result<T, String> {
+    let number = typed.trim().parse().ok().filter(|number| range.contains(number));
+    number
+        .ok_or_else(|| format!("must be a whole number from {} to {}", range.start(), range.end()))
+}
+
+pub enum TextFault {
+    Empty,
+    TooLong { length: usize, limit: usize },
+    Control(char),
+}
+
 /// Required text that may have several lines.
 pub fn paragraph(typed: &str, limit: usize) -> Result<String, String> {
+    checked_paragraph(typed, limit).map_err(|fault| fault.to_string())
+}
+
+/// The same, with a fault that can be put in any language.
+pub fn checked_paragraph(typed: &str, limit: usize) -> Result<String, TextFault> {
     let text = typed
         .trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
         .replace("\r\n", "\n")
@@ -98,14 +128,13 @@ pub fn paragraph(typed: &str, limit: usize) -> Result<String, String> {
     let length = text.chars().count();
     if text.chars().all(|c| c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{2060}'))
     {
-        return Err("must not be empty".into());
+        return Err(TextFault::Empty);
     }
     if length > limit {
-        return Err(format!("is too long: {length} characters, and the limit is {limit}"));
+        return Err(TextFault::TooLong { length, limit });
     }
     match text.chars().find(|&c| hides_or_reorders_text(c)) {
-        Some('\0') => Err("must not contain a NUL byte".into()),
-        Some(c) => Err(format!("must not contain the control character U+{:04X}", u32::from(c))),
+        Some(character) => Err(TextFault::Control(character)),
         None => Ok(text),
     }
 }

@@ -3,49 +3,90 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 /// Far above what an emergency changes. The rest is counted.
 const DIFFERENCES_LISTED: usize = 1000;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Inventory {
-    /// Each thing in words, with a fingerprint of what else there is to it.
-    pub things: BTreeMap<String, String>,
+    /// Each thing's kind and names, with a fingerprint of what else there is to it.
+    pub things: Vec<(Vec<String>, String)>,
     pub has_passwords: bool,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Alteration {
+    Added,
+    Changed,
+    Removed,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Difference {
+    pub change: Alteration,
+    /// Such as `grant` or `trigger`.
+    pub kind: String,
+    pub names: Vec<String>,
+}
+
+/// What could not be compared.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Gap {
+    Passwords,
+    Failed(String),
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Comparison {
     /// False if nothing at all could be compared.
     pub was_made: bool,
-    /// Such as "Added: grant of SELECT on table public.orders to PUBLIC".
-    pub differences: Vec<String>,
+    pub differences: Vec<Difference>,
     pub count: usize,
-    /// What could not be compared, and why.
-    pub gap: Option<String>,
+    pub gap: Option<Gap>,
 }
 
 impl Inventory {
-    pub fn compared_with(&self, after: &Self) -> Comparison {
+    /// A function that becomes privileged is still the same function.
+    fn by_identity(&self) -> BTreeMap<Vec<&str>, &(Vec<String>, String)> {
+        let mut things = BTreeMap::new();
+        for entry in &self.things {
+            let kind = entry.0.iter().take(1).map(|kind| kind.trim_start_matches("privileged-"));
+            things.insert(kind.chain(entry.0.iter().skip(1).map(String::as_str)).collect(), entry);
+        }
+        things
+    }
+
+    pub fn compared_with(&self, later: &Self) -> Comparison {
+        let (before, after) = (self.by_identity(), later.by_identity());
         let new_or_changed =
-            after.things.iter().filter_map(|(thing, print)| match self.things.get(thing) {
-                None => Some(format!("Added: {thing}")),
-                Some(before) => (before != print).then(|| format!("Changed: {thing}")),
+            after.iter().filter_map(|(identity, entry)| match before.get(identity) {
+                None => Some((Alteration::Added, &entry.0)),
+                Some(earlier) => (earlier != entry).then_some((Alteration::Changed, &entry.0)),
             });
-        let removed = self
-            .things
-            .keys()
-            .filter(|thing| !after.things.contains_key(*thing))
-            .map(|thing| format!("Removed: {thing}"));
-        let mut differences: Vec<String> = new_or_changed.chain(removed).collect();
+        let removed = before
+            .iter()
+            .filter(|(identity, _)| !after.contains_key(*identity))
+            .map(|(_, entry)| (Alteration::Removed, &entry.0));
+        let described = new_or_changed.chain(removed).filter_map(|(change, thing)| {
+            thing.split_first().map(|(kind, names)| Difference {
+                change,
+                kind: kind.clone(),
+                names: names.into(),
+            })
+        });
+        let mut differences: Vec<Difference> = described.collect();
         let count = differences.len();
         // Grants come in thousands, and must not push a changed password off the list.
-        differences.sort_by_key(|difference| difference.contains(": grant of "));
+        differences.sort_by_key(|difference| difference.kind == "grant");
         differences.truncate(DIFFERENCES_LISTED);
-        let gap = (!self.has_passwords).then(|| {
-            "Role passwords were not compared, because the managing role may not read them.".into()
-        });
-        Comparison { was_made: true, differences, count, gap }
+        Comparison {
+            was_made: true,
+            differences,
+            count,
+            gap: (!self.has_passwords).then_some(Gap::Passwords),
+        }
     }
 }

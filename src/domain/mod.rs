@@ -4,26 +4,33 @@ mod actor;
 mod effect;
 mod input;
 mod inventory;
+mod locale;
+mod policy;
 #[cfg(test)]
 mod properties;
+mod proposal;
 mod stray;
 mod terms;
 mod ticket;
 mod transition;
-mod wording;
 
 pub use actor::{Actor, Origin, Role, Staff};
 pub use effect::{Effect, is_one_of, words};
-pub use input::{Email, FieldError, Fields, Slug, hides_or_reorders_text, line, paragraph};
-pub use inventory::{Comparison, Inventory};
+pub use input::{
+    Email, FieldError, Fields, Slug, TextFault, checked_paragraph, hides_or_reorders_text, line,
+    optional, paragraph, whole_number,
+};
+pub use inventory::{Comparison, Difference, Gap, Inventory};
+pub use locale::{Language, Locale, Zone};
+pub use policy::{Loosening, Policy, TypedPolicy};
+pub use proposal::{NOTICE_PERIOD, Proposal, Proposed, Standing};
 pub use stray::{Stray, StrayKind};
 pub use terms::{
     Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Hours, Named, Person, REASON_LIMIT,
     Recording, TargetKind, Terms,
 };
-pub use ticket::{EndReason, State, Ticket};
+pub use ticket::{EndReason, SHORTEST_RETENTION, State, Ticket};
 pub use transition::{CLOCK_SKEW, Event, transition};
-pub use wording::{HOW_COUNTED, exact_time, minute, time_left};
 
 /// A moment, always in UTC.
 pub type Time = chrono::DateTime<chrono::Utc>;

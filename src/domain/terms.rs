@@ -50,6 +50,7 @@ pub struct Hours(u8);
 
 impl Hours {
     pub const ONE: Self = Self(1);
+    pub const MOST: Self = Self(24);
     const RULE: &str = "must be a whole number of hours from 1 to 24";
 
     pub fn parse(typed: &str) -> Result<Self, String> {
@@ -192,6 +193,13 @@ pub struct Terms {
     pub recording: Recording,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub caveats: Vec<Caveat>,
+}
+
+impl Terms {
+    /// What the approver must be told besides the access type.
+    pub fn exceptions(&self) -> Vec<&Caveat> {
+        self.caveats.iter().filter(|caveat| caveat.kind.widens_access()).collect()
+    }
 }
 
 #[cfg(test)]

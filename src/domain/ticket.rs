@@ -6,11 +6,12 @@ use strum::{Display, EnumString, VariantArray};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{Access, Email, Terms, Time};
+use super::{Access, Email, TargetKind, Terms, Time};
 
 const TIME_TO_DECIDE: TimeDelta = TimeDelta::hours(24);
 pub(super) const TIME_TO_START: TimeDelta = TimeDelta::hours(4);
-const TIME_TO_LOOK_BACK: TimeDelta = TimeDelta::days(30);
+/// The customer has at least this long to read what was done.
+pub const SHORTEST_RETENTION: TimeDelta = TimeDelta::days(30);
 
 #[derive(
     Debug,
@@ -53,7 +54,17 @@ impl State {
 }
 
 #[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, EnumString, ToSchema,
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    Display,
+    EnumString,
+    VariantArray,
+    ToSchema,
 )]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
@@ -69,6 +80,8 @@ pub enum EndReason {
     ClosedElsewhere,
     /// The account was used or changed in a way that was not approved.
     Bypassed,
+    /// The ledger was restored from a backup, which may lack a revocation.
+    Restored,
 }
 
 /// Its JSON is what the row's MAC covers, so a new field must be left out while it is unset.
@@ -129,10 +142,17 @@ impl Ticket {
         self.state == State::Pending && now < self.decide_by
     }
 
-    pub fn link_expires_at(&self) -> Time {
-        let latest_end =
-            self.decide_by + TIME_TO_START + self.terms.access.duration_hours.duration();
-        latest_end + TIME_TO_LOOK_BACK
+    pub fn latest_end(&self) -> Time {
+        self.decide_by + TIME_TO_START + self.terms.access.duration_hours.duration()
+    }
+
+    pub fn is_on_oracle(&self) -> bool {
+        self.terms.target == TargetKind::Oracle
+    }
+
+    /// Those whose approval granted it.
+    pub fn approvers(&self) -> Option<String> {
+        self.granted_by.as_ref().map(Email::to_string)
     }
 
     /// Short enough to read out on the phone.

@@ -38,6 +38,8 @@ pub enum Event {
     Expire,
     /// The watch found that the account is not as the ticket says.
     Interrupt(EndReason),
+    /// Glassgate ends the ticket, whatever state it is in.
+    Stop(EndReason),
     Distrust,
     /// The target confirmed that the account is closed.
     Closed,
@@ -84,7 +86,7 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
             next.explanation = Some(reason.clone());
             Denied
         }
-        (Pending, Event::Withdraw) => Withdrawn,
+        (Pending, Event::Withdraw | Event::Stop(_)) => Withdrawn,
         (Pending, Event::Lapse) if now >= ticket.decide_by => Lapsed,
         (Approved, Event::Lapse) if passed(ticket.start_by) => Lapsed,
         (Pending | Approved, Event::Lapse) => return Err(Refusal::TooEarly),
@@ -128,7 +130,11 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
                 Ending
             }
         }
-        (Active, Event::Interrupt(reason)) => {
+        (Approved, Event::Stop(reason)) => {
+            (next.end_reason, next.actual_end) = (Some(*reason), Some(now));
+            Ended
+        }
+        (Active, Event::Interrupt(reason)) | (Enabling | Active, Event::Stop(reason)) => {
             next.end_reason = Some(*reason);
             Ending
         }

@@ -8,11 +8,11 @@ use uuid::Uuid;
 
 use super::outcome::{Finished, Outcome};
 use crate::domain::{
-    Access, Actor, Comparison, Effect, Email, EndReason, Origin, Role, State, Stray, TargetKind,
-    Terms, Time,
+    Access, Actor, Comparison, Effect, Email, EndReason, Origin, Policy, Proposed, Role, State,
+    Stray, TargetKind, Terms, Time,
 };
 
-const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 1;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Leaf {
@@ -94,6 +94,8 @@ pub enum Fact {
     Compared { comparison: Comparison },
     #[serde(rename = "ticket.noted")]
     Noted { note: String },
+    #[serde(rename = "ticket.erased")]
+    Erased,
     #[serde(rename = "ticket.audit_complete")]
     AuditComplete { collected_until: Time },
 
@@ -124,11 +126,62 @@ pub enum Fact {
     #[serde(rename = "customer.added")]
     CustomerAdded { slug: String, name: String, approvers: Vec<Email> },
     #[serde(rename = "database.added")]
-    DatabaseAdded { name: String, target: TargetKind, target_identity: String },
+    DatabaseAdded {
+        name: String,
+        target: TargetKind,
+        target_identity: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        proposal: Option<Uuid>,
+    },
+    #[serde(rename = "database.removed")]
+    DatabaseRemoved {
+        name: String,
+        target_identity: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        proposal: Option<Uuid>,
+    },
     #[serde(rename = "database.connection_changed")]
     ConnectionChanged { name: String, target_identity: String },
+    #[serde(rename = "approver.added")]
+    ApproverAdded { email: Email, proposal: Uuid },
+    #[serde(rename = "approver.removed")]
+    ApproverRemoved { email: Email },
+    #[serde(rename = "policy.changed")]
+    PolicyChanged {
+        policy: Policy,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        proposal: Option<Uuid>,
+    },
+    #[serde(rename = "proposal.made")]
+    Proposed { proposal: Uuid, change: Proposed },
+    #[serde(rename = "proposal.confirmed")]
+    ProposalConfirmed { proposal: Uuid, change: Proposed },
+    #[serde(rename = "proposal.vetoed")]
+    ProposalVetoed { proposal: Uuid, change: Proposed },
+    #[serde(rename = "proposal.withdrawn")]
+    ProposalWithdrawn { proposal: Uuid, change: Proposed },
+    #[serde(rename = "ledger.restored")]
+    Restored,
+
+    #[serde(rename = "key.added")]
+    KeyAdded { key: String },
     #[serde(rename = "user.added")]
     UserAdded { email: Email, name: String, role: Role },
     #[serde(rename = "token.created")]
     TokenCreated { email: Email },
+
+    /// What a later version has written.
+    #[serde(other, skip_serializing)]
+    Unknown,
+}
+
+impl Fact {
+    pub fn text_hash(&self) -> Option<&str> {
+        match self {
+            Self::StatementExecuted { text_hash, .. }
+            | Self::StatementPrepared { text_hash, .. }
+            | Self::StatementImported { text_hash, .. } => Some(text_hash),
+            _ => None,
+        }
+    }
 }

@@ -16,7 +16,7 @@ use crate::store::Store;
 
 /// The text is sealed, so a search has to read it. One page reads no more than this.
 const SEARCH_BYTES: usize = 256 << 20;
-const SEARCH_BATCH: usize = 2000;
+const SEARCH_BATCH: usize = 500;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Statement {
@@ -73,7 +73,7 @@ struct About {
 pub async fn page(store: &Store, ticket: &Ticket, selection: &Selection) -> Result<Page> {
     let search = selection.search.trim().to_lowercase();
     let is_filtered = !search.is_empty() || selection.only_writes;
-    let batch = if is_filtered { SEARCH_BATCH } else { selection.limit + 1 };
+    let batch = if is_filtered { SEARCH_BATCH } else { SEARCH_BATCH.min(2 * selection.limit) };
     let (mut scan, start) = match selection.order {
         Order::Executions => {
             let start = selection.cursor.unwrap_or(-1);
@@ -141,7 +141,7 @@ async fn finish(
     Ok(Page { items, next })
 }
 
-fn statement(StoredEntry { index, leaf, salted }: StoredEntry<'_>) -> Result<Statement> {
+fn statement(StoredEntry { index, leaf, salted, .. }: StoredEntry<'_>) -> Result<Statement> {
     let about: About = serde_json::from_str(leaf)?;
     Ok(Statement {
         index,

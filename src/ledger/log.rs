@@ -104,15 +104,28 @@ impl Rows {
 impl Tail {
     /// Nobody else appends to this log until `tx` ends.
     pub async fn lock(tx: &Tx, log_id: Uuid) -> Result<Self> {
+        Self::select(tx, log_id, "FOR UPDATE").await
+    }
+
+    pub async fn read(store: &Store, log_id: Uuid) -> Result<Self> {
+        Self::select(store, log_id, "").await
+    }
+
+    async fn select(store: &Store, log_id: Uuid, lock: &str) -> Result<Self> {
         #[derive(FromQueryResult)]
         struct Row {
             size: i64,
             frontier: Vec<u8>,
         }
-        let sql = "SELECT size, frontier FROM ledger_logs WHERE id = $1 FOR UPDATE";
+        let sql = format!("SELECT size, frontier FROM ledger_logs WHERE id = $1 {lock}");
         let row: Row =
-            tx.rows(sql, [log_id.into()]).await?.pop().context("the ledger has no such log")?;
+            store.rows(&sql, [log_id.into()]).await?.pop().context("the ledger has no such log")?;
         Ok(Self { log_id, frontier: Frontier::from_bytes(row.size.try_into()?, &row.frontier)? })
+    }
+
+    /// Its size and its root.
+    pub fn tree(&self) -> (u64, tlog_tiles::Hash) {
+        (self.frontier.size(), self.frontier.root())
     }
 
     /// The index that the next entry gets.

@@ -1,20 +1,27 @@
 //! The append-only record: one Merkle log per customer, and one for the provider.
 
+pub mod checkpoints;
+pub mod export;
+pub mod format;
 mod leaf;
 pub mod listing;
 mod log;
 pub mod outcome;
-mod runs;
+mod proofs;
+pub mod runs;
+pub mod spreadsheet;
 pub mod statements;
+pub mod texts;
 mod tree;
 
 use anyhow::Result;
 use uuid::Uuid;
 
-pub use leaf::{Fact, Leaf};
+pub use leaf::{FORMAT_VERSION, Fact, Leaf};
 pub use log::{Entry, Tail, create_log};
+pub use tree::Frontier;
 
-use crate::domain::{Comparison, Ticket};
+use crate::domain::{Comparison, Ticket, Time};
 use crate::store::{Store, Tx};
 
 pub const PROVIDER_LOG: Uuid = Uuid::nil();
@@ -28,19 +35,48 @@ pub async fn append(tx: &Tx, log_id: Uuid, leaf: Leaf) -> Result<()> {
 pub async fn timeline(store: &Store, ticket: &Ticket) -> Result<Vec<Leaf>> {
     let sql = "SELECT leaf FROM ledger_entries
                WHERE ticket_id = $1 AND log_id IS NOT DISTINCT FROM $2 AND event LIKE 'ticket.%' ORDER BY index";
-    let leaves: Vec<String> =
-        store.column(sql, [ticket.id.into(), ticket.terms.customer.id.into()]).await?;
+    leaves(store, sql, [ticket.id.into(), ticket.terms.customer.id.into()]).await
+}
+
+/// The latest entries that are of no ticket, newest first.
+pub async fn changes(store: &Store, log_id: Uuid) -> Result<Vec<Leaf>> {
+    let sql = "SELECT leaf FROM ledger_entries WHERE log_id = $1 AND ticket_id IS NULL ORDER BY index DESC LIMIT 20";
+    leaves(store, sql, [log_id.into()]).await
+}
+
+pub async fn entries_naming(store: &Store, log_id: Uuid, proposal: Uuid) -> Result<Vec<Leaf>> {
+    let sql = "SELECT leaf FROM ledger_entries WHERE log_id = $1 AND ticket_id IS NULL AND strpos(leaf, $2) > 0";
+    leaves(store, sql, [log_id.into(), format!(r#""proposal":"{proposal}""#).into()]).await
+}
+
+async fn leaves<const N: usize>(
+    store: &Store,
+    sql: &str,
+    values: [sea_orm::Value; N],
+) -> Result<Vec<Leaf>> {
+    let leaves: Vec<String> = store.column(sql, values).await?;
     leaves.iter().map(|leaf| Ok(serde_json::from_str(leaf)?)).collect()
 }
 
+pub async fn size_of_all(store: &Store) -> Result<u64> {
+    store.value("SELECT sum(size)::bigint FROM ledger_logs", []).await.map(i64::cast_unsigned)
+}
+
+pub struct Note {
+    pub time: Time,
+    pub text: String,
+}
+
 /// What the operator has written for the customer.
-pub fn notes(timeline: &[Leaf]) -> Vec<String> {
-    timeline
-        .iter()
-        .filter_map(
-            |leaf| if let Fact::Noted { note } = &leaf.fact { Some(note.clone()) } else { None },
-        )
-        .collect()
+pub fn notes(timeline: &[Leaf]) -> Vec<Note> {
+    let note = |leaf: &Leaf| {
+        if let Fact::Noted { note } = &leaf.fact {
+            Some(Note { time: leaf.time, text: note.clone() })
+        } else {
+            None
+        }
+    };
+    timeline.iter().filter_map(note).collect()
 }
 
 pub fn comparison(timeline: &[Leaf]) -> Option<Comparison> {

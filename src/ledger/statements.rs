@@ -33,7 +33,7 @@ pub struct StatementText {
 }
 
 /// A salt is this many hexadecimal digits.
-const SALT_LENGTH: usize = 32;
+pub const SALT_LENGTH: usize = 32;
 
 /// One row's texts are sealed together. The first one's hash ties them to their row.
 pub(super) fn seal_run(keys: &Keys, texts: &[&str]) -> Result<Vec<u8>> {

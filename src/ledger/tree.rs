@@ -1,9 +1,9 @@
 //! The right edge of an RFC 6962 tree, which is enough to append to it.
 
 use anyhow::{Result, ensure};
-use tlog_tiles::{Hash, node_hash, record_hash};
+use tlog_tiles::{EMPTY_HASH, Hash, node_hash, record_hash};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Frontier {
     size: u64,
     /// One root for each bit set in `size`, largest subtree first.
@@ -32,9 +32,21 @@ impl Frontier {
         self.size
     }
 
+    pub fn root(&self) -> Hash {
+        self.roots
+            .iter()
+            .copied()
+            .rev()
+            .reduce(|right, left| node_hash(left, right))
+            .unwrap_or(EMPTY_HASH)
+    }
+
     /// Returns the hashes to store with the leaf: its own, then each subtree's that it completes.
     pub fn push(&mut self, leaf: &[u8]) -> Vec<u8> {
-        let mut hash = record_hash(leaf);
+        self.push_hash(record_hash(leaf))
+    }
+
+    pub fn push_hash(&mut self, mut hash: Hash) -> Vec<u8> {
         let mut completed = vec![hash];
         let kept = self.roots.len() - self.size.trailing_ones() as usize;
         for left in self.roots.drain(kept..).rev() {
@@ -69,6 +81,7 @@ mod tests {
             let expected = tlog_tiles::stored_hashes(index, leaf.as_bytes(), &stored).unwrap();
             assert_eq!(frontier.push(leaf.as_bytes()), bytes_of(&expected));
             stored.0.extend(expected);
+            assert_eq!(frontier.root(), tlog_tiles::tree_hash(index + 1, &stored).unwrap());
             saved = frontier.to_bytes();
         }
     }

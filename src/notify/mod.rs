@@ -1,85 +1,50 @@
 //! Who is told what, and how it reaches them.
 
-mod compose;
-pub mod links;
-pub mod passes;
+mod alarms;
+mod bulletins;
+pub mod delivery;
+mod letter;
+mod notices;
 pub mod smtp;
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
-pub use compose::test_mail;
-
-use crate::domain::{Comparison, State, Ticket, Time};
-use crate::ledger;
-use crate::ledger::outcome::Tally;
+pub use self::alarms::tell_of_alarm;
+use self::bulletins::Bulletin;
+pub use self::bulletins::announce;
+use self::letter::Mail;
+pub use self::notices::{Notice, Summary};
+use crate::domain::{Email, Locale, Ticket, Time};
+use crate::links::{self, Audience, Link};
 use crate::site::Site;
-use crate::store::alarms::Alarm;
-use crate::store::customers::{self, Approver};
-use crate::store::databases::Database;
-use crate::store::{Tx, outbox, signals, users};
+use crate::store::approvers::{Approver, Roster};
+use crate::store::{Tx, customers, outbox, signals, signing_keys};
+use crate::words::Words;
 
-#[derive(Clone, Copy, strum::IntoStaticStr)]
-#[strum(serialize_all = "snake_case")]
-pub enum Notice<'a> {
-    Request,
-    /// The requester's copy of the request.
-    Filed,
-    Code {
-        code: &'a str,
-        expires_at: Time,
-    },
-    CodesLocked {
-        until: Time,
-    },
-    Approved,
-    Denied,
-    Withdrawn,
-    Lapsed,
-    Opened,
-    Ended(&'a Summary),
-    Noted {
-        note: &'a str,
-    },
-    Failed,
+/// What a row of the outbox holds, sealed.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Outgoing {
+    Mail(Mail),
+    Bulletin(Box<Bulletin>),
 }
 
-/// What the closing mail says of what was done.
-#[derive(Default)]
-pub struct Summary {
-    tally: Tally,
-    comparison: Option<Comparison>,
-    notes: Vec<String>,
-}
-
-impl Summary {
-    pub async fn of(tx: &Tx, ticket: &Ticket) -> Result<Self> {
-        let timeline = ledger::timeline(tx, ticket).await?;
-        Ok(Self {
-            tally: Tally::of(tx, ticket.id).await?,
-            comparison: ledger::comparison(&timeline),
-            notes: ledger::notes(&timeline),
-        })
-    }
-}
-
-impl<'a> Notice<'a> {
-    /// What both sides are told when a ticket enters `state`.
-    pub fn of(state: State, summary: &'a Summary) -> Option<Self> {
-        Some(match state {
-            State::Approved => Self::Approved,
-            State::Denied => Self::Denied,
-            State::Withdrawn => Self::Withdrawn,
-            State::Lapsed => Self::Lapsed,
-            State::Active => Self::Opened,
-            State::Ended => Self::Ended(summary),
-            State::Failed => Self::Failed,
-            State::Pending | State::Enabling | State::Ending => return None,
-        })
-    }
-
-    pub fn kind(self) -> &'static str {
-        self.into()
-    }
+/// `about` is a ticket or a proposal.
+async fn queue(
+    tx: &Tx,
+    about: Option<Uuid>,
+    kind: &str,
+    outgoing: &Outgoing,
+    now: Time,
+) -> Result<()> {
+    let recipient = match outgoing {
+        Outgoing::Mail(mail) => mail.to.to_string(),
+        Outgoing::Bulletin(bulletin) => bulletin.to.to_string(),
+    };
+    outbox::enqueue(tx, about, kind, &recipient, outgoing, now).await?;
+    signals::announce(tx).await
 }
 
 /// Queues mail about one ticket in the transaction that causes it.
@@ -91,66 +56,118 @@ pub struct Post<'a> {
 }
 
 impl Post<'_> {
-    pub async fn tell_approver(&self, approver: &Approver, notice: Notice<'_>) -> Result<()> {
-        let link = match notice {
-            // Forwarding one mail must never hand over both the link and the code.
-            Notice::Code { .. } => None,
-            _ => Some(
-                self.site
-                    .url(&format!("/t/{}", links::sign(&self.tx.keys, self.ticket, approver.id)?)),
-            ),
+    pub async fn tell(&self, approvers: &[Approver], notice: Notice<'_>) -> Result<()> {
+        let (ticket, customer_id) = (self.ticket, self.ticket.terms.customer.id);
+        let w = Words::new(
+            customers::get(self.tx, customer_id).await?.policy.locale(),
+            &self.site.provider,
+        );
+        let key = match notice.carries_a_checkpoint() {
+            true => signing_keys::verifiers(self.tx).await?.into_iter().next(),
+            false => None,
         };
-        self.queue(compose::Reader { email: &approver.email, is_approver: true, link }, notice)
-            .await
+        for approver in approvers {
+            let mut letter = notice.letter(&w, ticket, false);
+            // Forwarding one mail must never hand over both the link and the code.
+            if !matches!(notice, Notice::Code { .. }) {
+                let link = Link { subject_id: ticket.id, approver_id: approver.id };
+                let token = links::sign(
+                    &self.tx.keys,
+                    Audience::Ticket,
+                    link,
+                    ticket.latest_end() + links::LOOKING_BACK,
+                )?;
+                letter = letter.link(self.site.url(&format!("/t/{token}")));
+            }
+            let letter = letter
+                .small_print(key.as_ref().map(|key| w.with("key", key).say("mail-checkpoint")));
+            let checkpoint = key.is_some().then_some((customer_id, ticket.id));
+            self.queue(
+                notice,
+                Mail { checkpoint, ..letter.addressed(self.site, &approver.email)? },
+            )
+            .await?;
+        }
+        Ok(())
     }
 
-    pub async fn tell_requester(&self, notice: Notice<'_>) -> Result<()> {
-        let link = Some(self.site.ticket_url(self.ticket.id));
-        self.queue(
-            compose::Reader { email: &self.ticket.terms.operator.email, is_approver: false, link },
+    pub async fn tell_customer(&self, notice: Notice<'_>) -> Result<()> {
+        self.tell(
+            &Roster::of(self.tx, self.ticket.terms.customer.id).await?.told_at(self.now),
             notice,
         )
         .await
     }
 
-    pub async fn tell_both_sides(&self, notice: Notice<'_>) -> Result<()> {
-        for approver in customers::approvers(self.tx, self.ticket.terms.customer.id).await? {
-            self.tell_approver(&approver, notice).await?;
-        }
-        self.tell_requester(notice).await
+    pub async fn tell_requester(&self, notice: Notice<'_>) -> Result<()> {
+        let (w, url) = (
+            Words::new(Locale::default(), &self.site.provider),
+            self.site.ticket_url(self.ticket.id),
+        );
+        let letter = notice.letter(&w, self.ticket, true);
+        let letter = match notice {
+            Notice::Approved => letter.labelled_link(w.say("open-the-ticket"), url),
+            _ => letter.link(url),
+        };
+        self.queue(notice, letter.addressed(self.site, &self.ticket.terms.operator.email)?).await
     }
 
-    async fn queue(&self, reader: compose::Reader<'_>, notice: Notice<'_>) -> Result<()> {
-        let mail = compose::mail(self.site, self.ticket, &reader, notice)?;
-        outbox::enqueue(self.tx, Some(self.ticket.id), notice.kind(), &mail, self.now).await?;
-        signals::announce(self.tx).await
+    async fn queue(&self, notice: Notice<'_>, mail: Mail) -> Result<()> {
+        queue(self.tx, Some(self.ticket.id), notice.kind(), &Outgoing::Mail(mail), self.now).await
     }
 }
 
-/// Tells the customer's approvers and the provider's admins that stray access was found, or closed.
-pub async fn tell_of_alarm(
-    tx: &Tx,
-    site: &Site,
-    database: &Database,
-    alarm: &Alarm,
-    closed_at: Option<Time>,
-) -> Result<()> {
-    let customer = customers::name(tx, database.customer_id).await?;
-    let approvers = customers::approvers(tx, database.customer_id)
-        .await?
-        .into_iter()
-        .map(|approver| approver.email);
-    let admins = users::admins(tx).await?.into_iter().map(|admin| admin.email);
-    let wording = compose::AlarmWording {
-        provider: &site.provider,
-        customer: &customer,
-        database: &database.name,
-        stray: &alarm.stray,
-        closed_at,
-    };
-    for reader in approvers.chain(admins).collect::<Vec<_>>() {
-        let mail = wording.mail(&reader, alarm.found_at)?;
-        outbox::enqueue(tx, None, "alarm", &mail, closed_at.unwrap_or(alarm.found_at)).await?;
+/// What a code opens, other than a ticket.
+#[derive(Clone, Copy)]
+pub enum CodeFor {
+    History,
+    Proposal,
+}
+
+impl CodeFor {
+    pub async fn send(
+        self,
+        tx: &Tx,
+        site: &Site,
+        w: &Words,
+        to: &Email,
+        (code, expires_at): (String, Time),
+        now: Time,
+    ) -> Result<()> {
+        let letter = match self {
+            Self::History => w.letter("mail-code-history"),
+            Self::Proposal => w.letter("mail-code-proposal"),
+        };
+        queue(
+            tx,
+            None,
+            "code",
+            &Outgoing::Mail(letter.code(&code, expires_at).addressed(site, to)?),
+            now,
+        )
+        .await
     }
-    signals::announce(tx).await
+
+    /// `w` has the time until which the codes are paused.
+    pub async fn tell_of_lock(
+        self,
+        tx: &Tx,
+        site: &Site,
+        w: &Words,
+        to: &Email,
+        now: Time,
+    ) -> Result<()> {
+        queue(
+            tx,
+            None,
+            "codes_locked",
+            &Outgoing::Mail(w.letter("mail-codes-paused").addressed(site, to)?),
+            now,
+        )
+        .await
+    }
+}
+
+pub fn test_mail(site: &Site, to: &Email) -> Result<Mail> {
+    Words::new(Locale::default(), &site.provider).letter("mail-test").addressed(site, to)
 }

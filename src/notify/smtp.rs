@@ -2,14 +2,17 @@
 
 use std::time::{Duration, SystemTime};
 
-use lettre::message::header::{HeaderName, HeaderValue};
-use lettre::message::{Mailbox, MultiPart};
+use anyhow::Context;
+use lettre::message::header::{ContentTransferEncoding, ContentType, HeaderName, HeaderValue};
+use lettre::message::{Attachment, Body, Mailbox, MultiPart};
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use url::Url;
 use uuid::Uuid;
 
+use super::delivery::SendError;
+use super::letter::Mail;
 use crate::domain::Time;
-use crate::store::outbox::Mail;
+use crate::ledger::checkpoints::Signed;
 
 const SEND_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -19,14 +22,6 @@ const AUTHENTICATION_REPLIES: [&str; 4] = ["530", "534", "535", "538"];
 pub struct Mailer {
     transport: AsyncSmtpTransport<Tokio1Executor>,
     from: Mailbox,
-}
-
-#[derive(Debug, thiserror::Error)]
-#[error("{cause}")]
-pub struct SendError {
-    /// Safe to show to staff.
-    pub cause: String,
-    pub is_final: bool,
 }
 
 impl Mailer {
@@ -48,8 +43,14 @@ impl Mailer {
     }
 
     /// Every try sends the same `id` and `date`, so that a mailbox can drop a duplicate.
-    pub async fn send(&self, mail: &Mail, id: Uuid, date: Time) -> Result<(), SendError> {
-        let message = self.message(mail, id, date).map_err(|cause| SendError {
+    pub async fn send(
+        &self,
+        mail: &Mail,
+        checkpoint: Option<&Signed>,
+        id: Uuid,
+        date: Time,
+    ) -> Result<(), SendError> {
+        let message = self.message(mail, checkpoint, id, date).map_err(|cause| SendError {
             cause: format!("the mail could not be built: {cause}"),
             is_final: true,
         })?;
@@ -71,10 +72,29 @@ impl Mailer {
         }
     }
 
-    fn message(&self, mail: &Mail, id: Uuid, date: Time) -> anyhow::Result<Message> {
+    fn message(
+        &self,
+        mail: &Mail,
+        checkpoint: Option<&Signed>,
+        id: Uuid,
+        date: Time,
+    ) -> anyhow::Result<Message> {
         let header = |name, value: &str| {
             HeaderValue::new(HeaderName::new_from_ascii_str(name), value.into())
         };
+        let mut body = MultiPart::alternative_plain_html(mail.text.clone(), mail.html.clone());
+        if let Some(signed) = checkpoint {
+            // Base64 keeps its line ends as they were signed.
+            let note = Body::new_with_encoding(
+                signed.note.clone().into_bytes(),
+                ContentTransferEncoding::Base64,
+            )
+            .ok()
+            .context("the checkpoint cannot be encoded")?;
+            body = MultiPart::mixed().multipart(body).singlepart(
+                Attachment::new(signed.file_name()).body(note, ContentType::TEXT_PLAIN),
+            );
+        }
         Ok(Message::builder()
             .from(self.from.clone())
             .to(Mailbox::new(None, mail.to.as_str().parse()?))
@@ -84,7 +104,7 @@ impl Mailer {
             // An out-of-office reply would quote the link back to the provider.
             .raw_header(header("Auto-Submitted", "auto-generated"))
             .raw_header(header("X-Auto-Response-Suppress", "All"))
-            .multipart(MultiPart::alternative_plain_html(mail.text.clone(), mail.html.clone()))?)
+            .multipart(body)?)
     }
 }
 

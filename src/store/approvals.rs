@@ -5,7 +5,7 @@ use sea_orm::FromQueryResult;
 use serde::Serialize;
 use uuid::Uuid;
 
-use super::customers::{self, Approver};
+use super::approvers::{Approver, Roster};
 use super::tickets::Stored;
 use super::{Store, Tx};
 use crate::domain::{Access, Actor, State, Ticket, Time};
@@ -55,11 +55,10 @@ async fn is_signed(store: &Store, ticket: &Ticket) -> Result<bool> {
     }
     let sql = "SELECT approver_id, approved_at, mac FROM approvals WHERE ticket_id = $1";
     let rows: Vec<Row> = store.rows(sql, [ticket.id.into()]).await?;
-    let approvers = customers::approvers(store, ticket.terms.customer.id).await?;
+    let roster = Roster::of(store, ticket.terms.customer.id).await?;
     Ok(rows.iter().any(|row| {
-        approvers.iter().any(|approver| {
-            approver.id == row.approver_id
-                && store.keys.vouches_for(&facts(ticket, approver, row.approved_at), &row.mac)
+        roster.find(row.approver_id).is_some_and(|approver| {
+            store.keys.vouches_for(&facts(ticket, &approver, row.approved_at), &row.mac)
         })
     }))
 }

@@ -1,4 +1,4 @@
-//! The six-digit codes that confirm an approval.
+//! The six-digit codes that are mailed to approvers.
 
 use anyhow::Result;
 use sea_orm::FromQueryResult;
@@ -6,7 +6,7 @@ use serde::Serialize;
 use uuid::Uuid;
 
 use super::{Store, Tx};
-use crate::domain::Time;
+use crate::domain::{Email, Time};
 
 #[derive(FromQueryResult)]
 struct Row {
@@ -14,22 +14,22 @@ struct Row {
     mac: Vec<u8>,
 }
 
-/// Every code that one approver has been sent for one ticket.
+/// Every code that one address has lately been sent for one subject.
 pub struct Codes {
-    ticket_id: Uuid,
-    approver_id: Uuid,
+    subject_id: Uuid,
+    holder: String,
     rows: Vec<Row>,
 }
 
 impl Codes {
-    pub async fn load(store: &Store, ticket_id: Uuid, approver_id: Uuid) -> Result<Self> {
-        let sql = "SELECT expires_at, mac FROM codes WHERE ticket_id = $1 AND approver_id = $2";
-        let rows = store.rows(sql, [ticket_id.into(), approver_id.into()]).await?;
-        Ok(Self { ticket_id, approver_id, rows })
+    pub async fn load(store: &Store, subject_id: Uuid, holder: &Email) -> Result<Self> {
+        let sql = "SELECT expires_at, mac FROM codes WHERE subject_id = $1 AND holder = $2";
+        let rows = store.rows(sql, [subject_id.into(), holder.as_str().into()]).await?;
+        Ok(Self { subject_id, holder: holder.to_string(), rows })
     }
 
     fn facts(&self, code: &str, expires_at: Time) -> impl Serialize {
-        ("code", self.ticket_id, self.approver_id, code.to_owned(), expires_at)
+        ("code", self.subject_id, &self.holder, code.to_owned(), expires_at)
     }
 
     pub fn sent(&self) -> usize {
@@ -51,14 +51,20 @@ impl Codes {
         let code = format!("{:06}", rand::random_range(0..1_000_000));
         let mac = tx.keys.mac(&self.facts(&code, expires_at))?;
         tx.run(
-            "INSERT INTO codes (id, ticket_id, approver_id, expires_at, mac) VALUES ($1, $2, $3, $4, $5)",
-            [Uuid::new_v4().into(), self.ticket_id.into(), self.approver_id.into(), expires_at.into(), mac.into()],
+            "INSERT INTO codes (id, subject_id, holder, expires_at, mac) VALUES ($1, $2, $3, $4, $5)",
+            [Uuid::new_v4().into(), self.subject_id.into(), (&self.holder).into(), expires_at.into(), mac.into()],
         )
         .await?;
         Ok(code)
     }
 }
 
-pub async fn delete(tx: &Tx, ticket_id: Uuid) -> Result<()> {
-    tx.run("DELETE FROM codes WHERE ticket_id = $1", [ticket_id.into()]).await.map(drop)
+/// Those of one holder, or of all.
+pub async fn delete(tx: &Tx, subject_id: Uuid, holder: Option<&Email>) -> Result<()> {
+    let sql = "DELETE FROM codes WHERE subject_id = $1 AND holder = coalesce($2, holder)";
+    tx.run(sql, [subject_id.into(), holder.map(Email::to_string).into()]).await.map(drop)
+}
+
+pub async fn delete_expired(store: &Store, before: Time) -> Result<()> {
+    store.run("DELETE FROM codes WHERE expires_at < $1", [before.into()]).await.map(drop)
 }

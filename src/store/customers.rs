@@ -1,78 +1,112 @@
-//! Customers and their approvers.
+//! Customers and their policies.
 
-use anyhow::Result;
-use sea_orm::FromQueryResult;
+use anyhow::{Context, Result};
+use sea_orm::{FromQueryResult, Value};
+use serde::Serialize;
 use uuid::Uuid;
 
 use super::{Store, Tx};
-use crate::domain::{Email, Slug, Time};
+use crate::domain::{Email, Policy, Slug, Time};
 
-#[derive(Debug, Clone, FromQueryResult)]
+#[derive(Debug, Clone)]
 pub struct Customer {
     pub id: Uuid,
     pub slug: String,
     pub name: String,
+    pub policy: Policy,
+    /// False if the row was changed outside Glassgate. Its mail still goes out, and nothing new is filed.
+    pub intact: bool,
 }
 
-#[derive(Debug, Clone)]
-pub struct Approver {
-    pub id: Uuid,
-    pub email: Email,
+impl Customer {
+    fn facts(&self) -> impl Serialize {
+        ("customer", self.id, &self.slug, &self.name, &self.policy)
+    }
+}
+
+async fn select(store: &Store, rest: &str, value: Value) -> Result<Vec<Customer>> {
+    #[derive(FromQueryResult)]
+    struct Row {
+        id: Uuid,
+        slug: String,
+        name: String,
+        policy: serde_json::Value,
+        mac: Vec<u8>,
+    }
+    let rows = store
+        .rows(&format!("SELECT id, slug, name, policy, mac FROM customers {rest}"), [value])
+        .await?;
+    let verified = |Row { id, slug, name, policy, mac }| {
+        let customer = Customer {
+            id,
+            slug,
+            name,
+            policy: serde_json::from_value(policy).unwrap_or_default(),
+            intact: false,
+        };
+        let intact = store.keys.vouches_for(&customer.facts(), &mac);
+        Customer { intact, ..customer }
+    };
+    Ok(rows.into_iter().map(verified).collect())
 }
 
 /// Returns false if the slug is taken.
 pub async fn insert(tx: &Tx, customer: &Customer, now: Time) -> Result<bool> {
-    let Customer { id, slug, name } = customer;
-    let sql = "INSERT INTO customers (id, slug, name, created_at) VALUES ($1, $2, $3, $4)
-               ON CONFLICT DO NOTHING";
-    Ok(tx.run(sql, [(*id).into(), slug.into(), name.into(), now.into()]).await? == 1)
+    let Customer { id, slug, name, policy, .. } = customer;
+    let sql = "INSERT INTO customers (id, slug, name, policy, mac, created_at) VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
+    let (policy, mac) = (serde_json::to_value(policy)?, tx.keys.mac(&customer.facts())?);
+    Ok(tx
+        .run(sql, [(*id).into(), slug.into(), name.into(), policy.into(), mac.into(), now.into()])
+        .await?
+        == 1)
+}
+
+pub async fn save_policy(tx: &Tx, customer: &Customer) -> Result<()> {
+    anyhow::ensure!(
+        customer.intact,
+        "the customer {} was changed outside Glassgate",
+        customer.slug
+    );
+    let values = [
+        customer.id.into(),
+        serde_json::to_value(&customer.policy)?.into(),
+        tx.keys.mac(&customer.facts())?.into(),
+    ];
+    tx.run("UPDATE customers SET policy = $2, mac = $3 WHERE id = $1", values).await.map(drop)
+}
+
+/// Held while filing or approving, and while changing what those rest on. Take it before the log.
+pub async fn take_turn(tx: &Tx, id: Uuid) -> Result<()> {
+    tx.take_turn(&format!("customer {id}")).await
+}
+
+pub async fn get(store: &Store, id: Uuid) -> Result<Customer> {
+    select(store, "WHERE id = $1", id.into()).await?.pop().context("the customer is not enrolled")
 }
 
 pub async fn by_slug(store: &Store, slug: &Slug) -> Result<Option<Customer>> {
-    let sql = "SELECT id, slug, name FROM customers WHERE slug = $1";
-    Ok(store.rows(sql, [slug.as_str().into()]).await?.pop())
+    Ok(select(store, "WHERE slug = $1", slug.as_str().into()).await?.pop())
 }
 
 pub async fn by_any_name(store: &Store, name: &str) -> Result<Option<Customer>> {
-    let sql = "SELECT id, slug, name FROM customers WHERE lower($1) IN (slug, lower(name)) ORDER BY slug <> lower($1) LIMIT 1";
-    Ok(store.rows(sql, [name.into()]).await?.pop())
+    let rest =
+        "WHERE slug = lower($1) OR lower(name) = lower($1) ORDER BY slug <> lower($1) LIMIT 1";
+    Ok(select(store, rest, name.into()).await?.pop())
 }
 
-pub async fn name(store: &Store, id: Uuid) -> Result<String> {
-    store.value("SELECT name FROM customers WHERE id = $1", [id.into()]).await
+/// Those that have a row for this approver, which the caller must still verify.
+pub async fn naming(store: &Store, approver: &Email) -> Result<Vec<Customer>> {
+    let rest =
+        "WHERE id IN (SELECT customer_id FROM approvers WHERE email = $1) ORDER BY name, slug";
+    select(store, rest, approver.as_str().into()).await
 }
 
-pub async fn insert_approver(tx: &Tx, customer_id: Uuid, email: &Email, now: Time) -> Result<()> {
-    let id = Uuid::new_v4();
-    let mac = tx.keys.mac(&("approver", id, customer_id, email))?;
-    tx.run(
-        "INSERT INTO approvers (id, customer_id, email, created_at, mac) VALUES ($1, $2, $3, $4, $5)",
-        [id.into(), customer_id.into(), email.as_str().into(), now.into(), mac.into()],
-    )
-    .await
-    .map(drop)
-}
-
-pub async fn approvers(store: &Store, customer_id: Uuid) -> Result<Vec<Approver>> {
-    #[derive(FromQueryResult)]
-    struct Row {
-        id: Uuid,
-        email: String,
-        mac: Vec<u8>,
-    }
-    let sql = "SELECT id, email, mac FROM approvers WHERE customer_id = $1 ORDER BY email";
-    let mut approvers = vec![];
-    for Row { id, email, mac } in store.rows(sql, [customer_id.into()]).await? {
-        if store.keys.vouches_for(&("approver", id, customer_id, &email), &mac) {
-            approvers.push(Approver { id, email: Email::stored(email) });
-        } else {
-            tracing::error!(approver = %id, "ignoring an approver that was changed outside Glassgate");
-        }
-    }
-    Ok(approvers)
-}
-
-pub async fn is_approver(store: &Store, email: &Email) -> Result<bool> {
-    let sql = "SELECT EXISTS (SELECT FROM approvers WHERE email = $1)";
-    store.value(sql, [email.as_str().into()]).await
+/// Those whose slug or name holds `words`, the closest first. `None` is no limit.
+pub async fn search(store: &Store, words: &str, limit: Option<usize>) -> Result<Vec<Customer>> {
+    let limit = limit.map_or("ALL".into(), |limit| limit.to_string());
+    let rest = format!(
+        "WHERE strpos(slug, lower($1)) > 0 OR strpos(lower(name), lower($1)) > 0
+         ORDER BY slug <> lower($1), NOT starts_with(lower(name), lower($1)), slug LIMIT {limit}"
+    );
+    select(store, &rest, words.into()).await
 }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use sea_orm::entity::prelude::*;
 use sea_orm::{FromQueryResult, IntoActiveModel};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Store, Tx};
 use crate::domain::Slug;
@@ -23,6 +23,7 @@ pub struct Model {
     last_check: Json,
     checked_at: DateTimeUtc,
     created_at: DateTimeUtc,
+    removed_at: Option<DateTimeUtc>,
 }
 
 #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)]
@@ -30,6 +31,7 @@ pub enum Relation {}
 
 impl ActiveModelBehavior for ActiveModel {}
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Database {
     pub id: Uuid,
     pub customer_id: Uuid,
@@ -79,6 +81,7 @@ pub async fn insert(tx: &Tx, database: &Database, now: DateTimeUtc) -> Result<()
         last_check: serde_json::to_value(&database.last_check)?,
         checked_at: now,
         created_at: now,
+        removed_at: None,
     };
     Entity::insert(row.into_active_model()).exec_without_returning(&tx.orm()).await?;
     Ok(())
@@ -90,17 +93,56 @@ pub async fn save_connection(tx: &Tx, database: &Database) -> Result<()> {
         database.connection.server().into(),
         database.sealed_connection(tx)?.into(),
     ];
-    tx.run("UPDATE databases SET server = $2, sealed_connection = $3 WHERE id = $1", values)
+    tx.run("UPDATE databases SET server = $2, sealed_connection = $3 WHERE id = $1 AND removed_at IS NULL", values)
         .await
         .map(drop)
 }
 
-pub async fn save_check(store: &Store, id: Uuid, check: &Check, now: DateTimeUtc) -> Result<()> {
-    let values = [id.into(), serde_json::to_value(check)?.into(), now.into()];
-    store
-        .run("UPDATE databases SET last_check = $2, checked_at = $3 WHERE id = $1", values)
-        .await
-        .map(drop)
+/// A failure is kept beside the last check that passed.
+pub async fn save_check(
+    store: &Store,
+    id: Uuid,
+    result: Result<&Check, String>,
+    now: DateTimeUtc,
+) -> Result<()> {
+    let passed = result.as_ref().ok().map(serde_json::to_value).transpose()?;
+    let sql = "UPDATE databases SET last_check = coalesce($2, last_check), check_failure = $3, checked_at = $4 WHERE id = $1";
+    store.run(sql, [id.into(), passed.into(), result.err().into(), now.into()]).await.map(drop)
+}
+
+/// Stops watching it, and forgets how to reach it unless its audit trail is still being fetched.
+pub async fn retire(tx: &Tx, id: Uuid, now: DateTimeUtc) -> Result<()> {
+    let sql = "WITH unwatched AS (DELETE FROM watches WHERE id = $1)
+               UPDATE databases SET removed_at = $2, sealed_connection = CASE WHEN EXISTS (
+                   SELECT FROM audit_imports i JOIN tickets USING (id) WHERE i.due_at IS NOT NULL AND database_id = $1
+               ) THEN sealed_connection ELSE '' END WHERE id = $1";
+    tx.run(sql, [id.into(), now.into()]).await.map(drop)
+}
+
+async fn first_enrolled(store: &Store, query: Select<Entity>) -> Result<Option<Database>> {
+    query
+        .filter(Column::RemovedAt.is_null())
+        .one(&store.orm())
+        .await?
+        .map(|row| row.unsealed(store))
+        .transpose()
+}
+
+pub async fn enrolled(store: &Store, id: Uuid) -> Result<Option<Database>> {
+    first_enrolled(store, Entity::find_by_id(id)).await
+}
+
+/// Whose the same database last was, or else its own customer if they had another of this name.
+pub async fn former_customer(store: &Store, database: &Database) -> Result<Option<Uuid>> {
+    let sql = "(SELECT customer_id, 1 FROM databases WHERE identity = $1 ORDER BY removed_at DESC LIMIT 1)
+               UNION ALL SELECT customer_id, 2 FROM databases WHERE customer_id = $2 AND name = $3 ORDER BY 2 LIMIT 1";
+    Ok(store
+        .column(
+            sql,
+            [(&database.identity).into(), database.customer_id.into(), (&database.name).into()],
+        )
+        .await?
+        .pop())
 }
 
 pub async fn get(store: &Store, id: Uuid) -> Result<Database> {
@@ -113,41 +155,48 @@ pub async fn get(store: &Store, id: Uuid) -> Result<Database> {
 
 pub async fn by_name(store: &Store, customer_id: Uuid, name: &Slug) -> Result<Option<Database>> {
     let theirs = Entity::find().filter(Column::CustomerId.eq(customer_id));
-    theirs
-        .filter(Column::Name.eq(name.as_str()))
-        .one(&store.orm())
-        .await?
-        .map(|row| row.unsealed(store))
-        .transpose()
+    first_enrolled(store, theirs.filter(Column::Name.eq(name.as_str()))).await
 }
 
-/// A database by the names that staff know.
+/// A database by the names that staff know, with how it was last found.
 #[derive(Debug, FromQueryResult)]
 pub struct Listed {
+    pub id: Uuid,
     pub customer: String,
     pub customer_name: String,
     pub name: String,
     pub kind: String,
 }
 
-const LISTED: &str = "SELECT c.slug AS customer, c.name AS customer_name, d.name, d.kind
-                      FROM databases d JOIN customers c ON c.id = d.customer_id";
+impl Listed {
+    pub fn product(&self) -> &'static str {
+        if self.kind == "oracle" { "Oracle Autonomous Database" } else { "PostgreSQL" }
+    }
+}
 
-pub async fn list(store: &Store) -> Result<Vec<Listed>> {
-    store.rows(&format!("{LISTED} ORDER BY c.name, c.slug, d.name"), []).await
+async fn listed<const N: usize>(
+    store: &Store,
+    condition: &str,
+    values: [Value; N],
+) -> Result<Vec<Listed>> {
+    let sql = format!(
+        "SELECT d.id, c.slug AS customer, c.name AS customer_name, d.name, d.kind
+         FROM databases d JOIN customers c ON c.id = d.customer_id
+         WHERE removed_at IS NULL AND {condition} ORDER BY c.name, c.slug, d.name"
+    );
+    store.rows(&sql, values).await
+}
+
+/// One customer's, or everyone's.
+pub async fn list(store: &Store, customer_id: Option<Uuid>) -> Result<Vec<Listed>> {
+    match customer_id {
+        Some(id) => listed(store, "c.id = $1", [id.into()]).await,
+        None => listed(store, "true", []).await,
+    }
 }
 
 pub async fn by_identity(store: &Store, identity: &str) -> Result<Option<Listed>> {
-    Ok(store.rows(&format!("{LISTED} WHERE d.identity = $1"), [identity.into()]).await?.pop())
-}
-
-pub async fn names(store: &Store, customer_id: Uuid) -> Result<Vec<String>> {
-    store
-        .column(
-            "SELECT name FROM databases WHERE customer_id = $1 ORDER BY name",
-            [customer_id.into()],
-        )
-        .await
+    Ok(listed(store, "identity = $1", [identity.into()]).await?.pop())
 }
 
 pub async fn identity_of_ledger(store: &Store) -> Result<String> {

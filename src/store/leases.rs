@@ -24,6 +24,7 @@ pub enum Queue {
     /// With the interval between two looks.
     Watches(TimeDelta),
     AuditImports,
+    Proposals,
 }
 
 #[derive(FromQueryResult)]
@@ -40,6 +41,7 @@ impl Queue {
             Self::Outbox => "outbox",
             Self::Watches(_) => "watches",
             Self::AuditImports => "audit_imports",
+            Self::Proposals => "proposals",
         }
     }
 
@@ -61,15 +63,16 @@ impl Queue {
             ),
             Self::Watches(interval) => (
                 // A database with a ticket or an alarm does not queue behind the idle ones.
-"d.server || (EXISTS (SELECT FROM alarms WHERE database_id = d.id) OR EXISTS (
+                "d.server || (EXISTS (SELECT FROM alarms WHERE database_id = d.id) OR EXISTS (
                      SELECT FROM tickets WHERE database_id = d.id AND state IN ('enabling', 'active', 'ending')))",
-"JOIN databases d USING (id)",
+                "JOIN databases d USING (id)",
                 format!(
                     "(due_at <= $1 OR due_at > $2 + interval '{} seconds')",
                     interval.num_seconds()
                 ),
                 "due_at",
             ),
+            Self::Proposals => ("'ledger'", "", "due_at <= $1".into(), "due_at"),
             Self::AuditImports => (
                 "d.server",
                 "JOIN tickets t USING (id) JOIN databases d ON d.id = t.database_id",

@@ -2,6 +2,7 @@
 
 pub mod alarms;
 pub mod approvals;
+pub mod approvers;
 pub mod audit_imports;
 pub mod codes;
 pub mod customers;
@@ -12,8 +13,10 @@ pub mod inventories;
 pub mod journal;
 pub mod leases;
 pub mod outbox;
+pub mod proposals;
 mod schema;
 pub mod signals;
+pub mod signing_keys;
 pub mod strikes;
 pub mod ticket_list;
 pub mod tickets;
@@ -39,10 +42,12 @@ const POOL_SIZE: u32 = 16;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A commit must be durable, a row must be read anew once its lock is won, and a server that
-/// vanishes in a transaction must not keep its locks.
+/// vanishes in a transaction must not keep its locks. A log outgrows its statistics in seconds, and
+/// the planner would then sort all of it for each page, or spend longer compiling than reading.
 const SESSION_SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
     SET default_transaction_isolation = 'read committed';
+    SET enable_bitmapscan = off; SET jit = off;
     SET idle_in_transaction_session_timeout = '10s'";
 
 /// The ledger database together with the keys for its rows.

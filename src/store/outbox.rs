@@ -2,22 +2,12 @@
 
 use anyhow::Result;
 use sea_orm::FromQueryResult;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
 use super::{Store, Tx};
-use crate::domain::{Email, Time};
-
-/// Sealed whole, so that editing the row cannot send a link or a code to someone else.
-#[derive(Serialize, Deserialize)]
-pub struct Mail {
-    pub to: Email,
-    pub subject: String,
-    pub text: String,
-    pub html: String,
-    /// When the mail is of no more use.
-    pub expires_at: Option<Time>,
-}
+use crate::domain::Time;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
 #[strum(serialize_all = "snake_case")]
@@ -29,24 +19,18 @@ pub enum Outcome {
 
 pub async fn enqueue(
     tx: &Tx,
-    ticket_id: Option<Uuid>,
+    subject_id: Option<Uuid>,
     kind: &str,
-    mail: &Mail,
+    recipient: &str,
+    content: &impl Serialize,
     now: Time,
 ) -> Result<()> {
     let id = Uuid::new_v4();
-    let sealed = tx.keys.seal(&("mail", id), mail)?;
+    let sealed = tx.keys.seal(&("mail", id), content)?;
     tx.run(
-        "INSERT INTO outbox (id, ticket_id, kind, recipient, status, sealed_mail, created_at)
+        "INSERT INTO outbox (id, subject_id, kind, recipient, status, sealed, created_at)
          VALUES ($1, $2, $3, $4, 'queued', $5, $6)",
-        [
-            id.into(),
-            ticket_id.into(),
-            kind.into(),
-            mail.to.as_str().into(),
-            sealed.into(),
-            now.into(),
-        ],
+        [id.into(), subject_id.into(), kind.into(), recipient.into(), sealed.into(), now.into()],
     )
     .await
     .map(drop)
@@ -57,17 +41,18 @@ pub struct Waiting {
     pub id: Uuid,
     pub created_at: Time,
     pub attempts: i32,
-    sealed_mail: Vec<u8>,
+    sealed: Vec<u8>,
 }
 
 impl Waiting {
-    pub fn mail(&self, store: &Store) -> Result<Mail> {
-        store.keys.unseal(&("mail", self.id), &self.sealed_mail)
+    pub fn content<T: DeserializeOwned>(&self, store: &Store) -> Result<T> {
+        store.keys.unseal(&("mail", self.id), &self.sealed)
     }
 }
 
 pub async fn waiting(store: &Store, id: Uuid) -> Result<Option<Waiting>> {
-    let sql = "SELECT id, created_at, attempts, sealed_mail FROM outbox WHERE id = $1 AND status = 'queued'";
+    let sql =
+        "SELECT id, created_at, attempts, sealed FROM outbox WHERE id = $1 AND status = 'queued'";
     Ok(store.rows(sql, [id.into()]).await?.pop())
 }
 
@@ -76,15 +61,12 @@ pub async fn finish(
     store: &Store,
     id: Uuid,
     outcome: Outcome,
-    cause: Option<&str>,
+    cause: Option<String>,
     now: Time,
 ) -> Result<()> {
-    let sql = "UPDATE outbox SET status = $2, last_error = $3, finished_at = $4, sealed_mail = NULL WHERE id = $1";
+    let sql = "UPDATE outbox SET status = $2, last_error = $3, finished_at = $4, sealed = NULL WHERE id = $1";
     store
-        .run(
-            sql,
-            [id.into(), outcome.to_string().into(), cause.map(str::to_owned).into(), now.into()],
-        )
+        .run(sql, [id.into(), outcome.to_string().into(), cause.into(), now.into()])
         .await
         .map(drop)
 }
@@ -106,16 +88,26 @@ pub struct Delivery {
 /// How the latest mail of this kind to each recipient has fared.
 pub async fn deliveries(store: &Store, ticket_id: Uuid, kind: &str) -> Result<Vec<Delivery>> {
     let sql = "SELECT DISTINCT ON (recipient) recipient, status, last_error AS error FROM outbox
-               WHERE ticket_id = $1 AND kind = $2 ORDER BY recipient, created_at DESC";
+               WHERE subject_id = $1 AND kind = $2 ORDER BY recipient, created_at DESC";
     store.rows(sql, [ticket_id.into(), kind.into()]).await
 }
 
 /// Cuts short the wait before the next try.
 pub async fn hurry(tx: &Tx, ticket_id: Uuid) -> Result<()> {
-    let sql = "UPDATE outbox SET retry_at = NULL WHERE ticket_id = $1 AND status = 'queued'";
+    let sql = "UPDATE outbox SET retry_at = NULL WHERE subject_id = $1 AND status = 'queued'";
     tx.run(sql, [ticket_id.into()]).await.map(drop)
 }
 
 pub async fn oldest_waiting(store: &Store) -> Result<Option<Time>> {
     store.value("SELECT min(created_at) FROM outbox WHERE status = 'queued'", []).await
+}
+
+/// When the last mail about the subject left. One that still waits counts as leaving `now`.
+pub async fn finished_at(store: &Store, subject_id: Uuid, now: Time) -> Result<Option<Time>> {
+    store
+        .value(
+            "SELECT max(coalesce(finished_at, $2)) FROM outbox WHERE subject_id = $1",
+            [subject_id.into(), now.into()],
+        )
+        .await
 }

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 use sea_orm::{ConnectionTrait, DbErr, RuntimeErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
 
-use super::{Store, plainly};
+use super::{Store, plainly, signing_keys};
 
 struct SqlFile {
     name: &'static str,
@@ -29,7 +29,8 @@ impl MigratorTrait for Migrator {
             "0002_tickets",
             "0003_ledger",
             "0004_watch_and_audit",
-            "0005_sessions_and_reports"
+            "0005_sessions_and_reports",
+            "0006_checkpoints_and_proposals"
         ]
     }
 }
@@ -72,5 +73,8 @@ pub async fn prepare(store: &Store) -> Result<()> {
         "GLASSGATE_SECRET_KEY is not the key of this ledger database: its id is {key_id}, and the \
          ledger's is {expected}. Use the key that this ledger was set up with."
     );
+    if signing_keys::all(&tx).await?.is_empty() {
+        signing_keys::add(&tx).await?;
+    }
     tx.commit().await
 }

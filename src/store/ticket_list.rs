@@ -84,3 +84,12 @@ pub async fn tally(store: &Store, now: Time) -> Result<Vec<Tally>> {
                FROM tickets GROUP BY state";
     store.rows(sql, [now.into()]).await
 }
+
+pub async fn any_unfinished_on(store: &Store, database_id: Uuid) -> Result<bool> {
+    store
+        .value(
+            "SELECT EXISTS (SELECT FROM tickets WHERE due_at IS NOT NULL AND database_id = $1)",
+            [database_id.into()],
+        )
+        .await
+}

@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 use sea_orm::entity::prelude::*;
 use sea_orm::{ActiveValue, IntoActiveModel, QuerySelect};
 
-use super::{Store, Tx};
-use crate::domain::{Email, Ticket};
+use super::{Store, Tx, signals};
+use crate::domain::{Email, EndReason, Ticket};
 use crate::target::Account;
 
 #[derive(Clone, Debug, PartialEq, Eq, DeriveEntityModel)]
@@ -40,6 +40,7 @@ pub struct Model {
     attempts: i32,
     last_error: Option<String>,
     waiting_for: Option<String>,
+    stop_order: Option<String>,
 }
 
 #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)]
@@ -58,6 +59,7 @@ pub struct Stored {
     pub last_error: Option<String>,
     /// Why it is taking time although nothing is wrong.
     pub waiting_for: Option<String>,
+    pub stop_order: Option<EndReason>,
     pub(super) sealed_account: Option<Vec<u8>>,
 }
 
@@ -73,12 +75,13 @@ impl Stored {
             attempts: 0,
             last_error: None,
             waiting_for: None,
+            stop_order: None,
             sealed_account: None,
         }
     }
 
     pub fn is_open_at(&self, now: DateTimeUtc) -> bool {
-        self.intact && self.ticket.is_open_at(now)
+        self.intact && self.stop_order.is_none() && self.ticket.is_open_at(now)
     }
 
     /// Differs whenever the ticket or its target's notes have moved on.
@@ -127,6 +130,7 @@ impl Stored {
             attempts: 0,
             last_error: None,
             waiting_for: None,
+            stop_order: self.stop_order.map(|reason| reason.to_string()),
         };
         Ok(row.into_active_model().reset_all())
     }
@@ -158,6 +162,7 @@ impl Model {
             attempts: self.attempts,
             last_error: self.last_error,
             waiting_for: self.waiting_for,
+            stop_order: self.stop_order.and_then(|reason| reason.parse().ok()),
             sealed_account: self.sealed_account,
         })
     }
@@ -233,4 +238,12 @@ pub async fn wait(
     let values =
         [ticket.id.into(), ticket.state.to_string().into(), reason.into(), retry_at.into()];
     store.run(sql, values).await.map(drop)
+}
+
+/// Has the worker end one operator's unfinished tickets, or everyone's. Returns how many there are.
+pub async fn order_stop(tx: &Tx, operator_id: Option<Uuid>, reason: EndReason) -> Result<u64> {
+    let sql = "UPDATE tickets SET stop_order = $2, retry_at = NULL
+               WHERE due_at IS NOT NULL AND state <> 'ending' AND operator_id = coalesce($1, operator_id)";
+    signals::announce(tx).await?;
+    tx.run(sql, [operator_id.into(), reason.to_string().into()]).await
 }

@@ -16,7 +16,8 @@ pub struct Watch {
 
 /// Makes the database due at `now`.
 pub async fn hurry(store: &Store, database_id: Uuid, now: Time) -> Result<()> {
-    let sql = "INSERT INTO watches (id, due_at) VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET due_at = $2";
+    let sql = "INSERT INTO watches (id, due_at) SELECT id, $2 FROM databases WHERE id = $1 AND removed_at IS NULL
+               ON CONFLICT (id) DO UPDATE SET due_at = $2";
     store.run(sql, [database_id.into(), now.into()]).await.map(drop)
 }
 

@@ -13,9 +13,7 @@ use uuid::Uuid;
 
 pub use self::account::Account;
 use self::oracle::{Location, Oci, Oracle};
-use crate::domain::{
-    AccessType, Caveat, CaveatKind, Inventory, Recording, Stray, TargetKind, Ticket, Time,
-};
+use crate::domain::{Caveat, Inventory, Recording, Stray, TargetKind, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
 use crate::store::journal::Journal;
 use crate::wire::Address;
@@ -180,14 +178,4 @@ pub struct Check {
     pub admin_refusal: Option<String>,
     pub caveats: Vec<Caveat>,
     pub recording: Recording,
-}
-
-impl Check {
-    pub fn caveats_for(&self, access_type: AccessType) -> Vec<Caveat> {
-        let is_news = |caveat: &&Caveat| {
-            access_type != AccessType::Admin
-                || !matches!(caveat.kind, CaveatKind::PublicWrites | CaveatKind::PublicCreate)
-        };
-        self.caveats.iter().filter(is_news).cloned().collect()
-    }
 }

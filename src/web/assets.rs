@@ -4,11 +4,11 @@ use std::sync::LazyLock;
 
 use actix_web::HttpResponse;
 use actix_web::http::header;
-use actix_web::web::Path;
+use actix_web::web::{Data, Path};
 
 use super::page;
 use crate::keys::sha256;
-use crate::workflow::Result;
+use crate::workflow::{App, Result};
 
 const STYLE: &str = include_str!("../../static/style.css");
 const FILES: [(&str, &str, &str); 3] = [
@@ -36,4 +36,12 @@ pub async fn file(wanted: Path<String>) -> Result<HttpResponse> {
             .body(*text)),
         None => page::not_found().await,
     }
+}
+
+pub async fn logo(app: Data<App>) -> Result<HttpResponse> {
+    let Some(logo) = &app.site.logo else { return page::not_found().await };
+    Ok(HttpResponse::Ok()
+        .content_type(logo.media_type)
+        .insert_header((header::CACHE_CONTROL, "max-age=3600"))
+        .body(logo.bytes.clone()))
 }

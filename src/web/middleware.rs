@@ -11,9 +11,10 @@ use askama::Template;
 use tracing::Instrument;
 
 use super::staff::sign_in;
-use super::{BODY_LIMIT, api, page};
-use crate::domain::FieldError;
+use super::{BODY_LIMIT, api, customer, page};
+use crate::domain::{FieldError, Locale};
 use crate::site::Site;
+use crate::words::Words;
 use crate::workflow::{App, Error};
 
 const SECURITY_HEADERS: [(&str, &str); 6] = [
@@ -37,7 +38,7 @@ impl ResponseError for Error {
             Self::Unauthenticated(_) => StatusCode::UNAUTHORIZED,
             Self::Forbidden(_) => StatusCode::FORBIDDEN,
             Self::NotFound(_) => StatusCode::NOT_FOUND,
-            Self::Gone(_) => StatusCode::GONE,
+            Self::Expired(_) => StatusCode::GONE,
             Self::Conflict(_) => StatusCode::CONFLICT,
             Self::Throttled(_) => StatusCode::TOO_MANY_REQUESTS,
             Self::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
@@ -85,6 +86,7 @@ pub async fn wrap(
 #[template(path = "error.html")]
 struct ErrorPage<'a> {
     site: &'a Site,
+    w: &'a Words,
     title: &'a str,
     detail: &'a str,
     request_id: &'a str,
@@ -103,13 +105,20 @@ fn explain(
         .strip_prefix(&site.base)
         .filter(|path| path.starts_with('/'))
         .unwrap_or(request.path());
+    let is_for_staff = !customer::is_theirs(path);
+    let locale = match error.as_error() {
+        Some(Error::Expired(locale)) => *locale,
+        _ if is_for_staff => Locale::default(),
+        _ => customer::locale(request),
+    };
+    let w = Words::new(locale, &site.provider);
     let detail = match status {
-        StatusCode::PAYLOAD_TOO_LARGE => {
-            format!("The request is over the limit of {} MiB.", BODY_LIMIT >> 20)
-        }
+        StatusCode::PAYLOAD_TOO_LARGE => w.with("limit", BODY_LIMIT >> 20).say("failure-too-large"),
+        StatusCode::NOT_FOUND if !is_for_staff => w.say("link-broken"),
+        StatusCode::GONE => w.say("link-expired"),
         _ if status.is_server_error() => {
             tracing::error!("{error}");
-            "Something went wrong on our side. Load the page again to see how things stand.".into()
+            w.say("failure-ours")
         }
         _ => error.to_string(),
     };
@@ -121,15 +130,18 @@ fn explain(
         return api::problem(status, detail, fields, request_id);
     }
     if status == StatusCode::UNAUTHORIZED {
-        return sign_in::detour(site, request, path);
+        return if is_for_staff {
+            sign_in::detour(site, request, path)
+        } else {
+            page::redirect(site, "/history")
+        };
     }
-    let is_link = path.starts_with("/t/");
     let title = match status {
-        StatusCode::NOT_FOUND | StatusCode::GONE if is_link => "This link does not work",
-        StatusCode::NOT_FOUND => "Not found",
-        StatusCode::FORBIDDEN => "Not allowed",
-        _ => "That did not work",
+        StatusCode::NOT_FOUND | StatusCode::GONE if !is_for_staff => w.say("link-title"),
+        StatusCode::NOT_FOUND => "Not found".into(),
+        StatusCode::FORBIDDEN if is_for_staff => "Not allowed".into(),
+        _ => w.say("failure-title"),
     };
-    let page = ErrorPage { site, title, detail: &detail, request_id, is_for_staff: !is_link };
+    let page = ErrorPage { site, w: &w, title: &title, detail: &detail, request_id, is_for_staff };
     page::html(status, &page).unwrap_or_else(|_| HttpResponse::build(status).body(detail.clone()))
 }

@@ -3,6 +3,7 @@
 mod api;
 mod assets;
 mod customer;
+mod download;
 mod guards;
 mod health;
 mod middleware;
@@ -10,7 +11,6 @@ mod page;
 mod routes;
 mod staff;
 mod statements;
-mod timeline;
 
 use std::net::TcpListener;
 use std::sync::Arc;

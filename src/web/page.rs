@@ -52,6 +52,29 @@ pub fn cookie<'a>(
         .finish()
 }
 
+pub fn with_cookie(mut response: HttpResponse, cookie: &Cookie<'_>) -> Result<HttpResponse> {
+    response.add_cookie(cookie).map_err(anyhow::Error::from)?;
+    Ok(response)
+}
+
+/// The ticket after which a list goes on.
+pub fn cursor(request: &HttpRequest) -> Result<Option<uuid::Uuid>> {
+    #[derive(serde::Deserialize)]
+    struct Query {
+        cursor: Option<uuid::Uuid>,
+    }
+    parse_query(request).map(|Query { cursor }| cursor)
+}
+
+/// The file that a ticket's page is asked for instead of itself.
+pub fn wanted_file(request: &HttpRequest) -> Result<Option<String>> {
+    #[derive(serde::Deserialize)]
+    struct Query {
+        download: Option<String>,
+    }
+    parse_query(request).map(|Query { download }| download)
+}
+
 /// Why a form was refused, to be shown on that form.
 #[derive(Default)]
 pub struct Mistakes {
@@ -65,9 +88,17 @@ impl Mistakes {
     pub fn from_error(error: Error) -> Result<Self> {
         let status = error.status_code();
         match error {
-            Error::Internal(_) | Error::NotFound(_) | Error::Gone(_) => Err(error),
+            Error::Internal(_) | Error::NotFound(_) | Error::Expired(_) => Err(error),
             Error::Invalid(fields) => Ok(Self { status, general: None, fields }),
             general => Ok(Self { status, general: Some(general.to_string()), fields: vec![] }),
+        }
+    }
+
+    /// What a form has brought about, or else why it was refused.
+    pub fn split<T: Default>(outcome: Result<T>) -> Result<(T, Self)> {
+        match outcome {
+            Ok(done) => Ok((done, Self::default())),
+            Err(error) => Ok((T::default(), Self::from_error(error)?)),
         }
     }
 

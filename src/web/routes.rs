@@ -19,10 +19,22 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/api/v1/openapi.json", get().to(api::openapi));
     routes.route("/login", get().to(staff::sign_in::form));
     routes.route("/login", post().to(staff::sign_in::submit));
+    routes.route("/logo", get().to(assets::logo));
+    routes.route("/.well-known/glassgate-keys", get().to(customer::history::keys));
+    routes.route("/history", get().to(customer::history::entrance));
+    routes.route("/history", post().to(customer::history::act));
 
     // A signed link
-    routes.route("/t/{token:.*}", get().to(customer::show));
-    routes.route("/t/{token:.*}", post().to(customer::act));
+    routes.route("/t/{token:.*}", get().to(customer::ticket::show));
+    routes.route("/t/{token:.*}", post().to(customer::ticket::act));
+    routes.route("/c/{token:.*}", get().to(customer::proposal::show));
+    routes.route("/c/{token:.*}", post().to(customer::proposal::act));
+
+    // An approver's pass for the history
+    routes.route("/history/{slug}", get().to(customer::history::show));
+    routes.route("/history/{slug}/{file}", get().to(customer::history::download));
+    routes.route("/history/{slug}/tickets/{id}", get().to(customer::ticket::show));
+    routes.route("/history/{slug}/tickets/{id}", post().to(customer::ticket::act));
 
     // A session cookie, and for POST the form's token
     routes.route("", get().to(staff::list::home));
@@ -36,6 +48,9 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/tickets/{id}/end", post().to(staff::ticket::end));
     routes.route("/tickets/{id}/note", post().to(staff::ticket::note));
     routes.route("/tickets/{id}/console", post().to(staff::ticket::console));
+    routes.route("/customers", get().to(staff::customers::list));
+    routes.route("/customers/{slug}", get().to(staff::customers::show));
+    routes.route("/customers/{slug}/{file}", get().to(staff::customers::download));
 
     // An API token
     routes.route("/api/v1/tickets", get().to(api::list));

@@ -4,9 +4,10 @@ use actix_web::HttpRequest;
 use serde::{Deserialize, Serialize};
 
 use super::page::parse_query;
-use crate::domain::{Effect, hides_or_reorders_text};
+use crate::domain::hides_or_reorders_text;
 use crate::ledger::listing::{Order, Page, Selection, Statement};
 use crate::ledger::statements::BindValue;
+use crate::words::Words;
 use crate::workflow::{Error, Result};
 
 const PER_PAGE: usize = 50;
@@ -79,7 +80,7 @@ impl StatementList<'_> {
 }
 
 /// Cuts long text, and spells out characters that could make it look like other text.
-fn shown(text: &str) -> String {
+fn shown(w: &Words, text: &str) -> String {
     let mut characters = text.chars().peekable();
     let mut shown = String::new();
     for _ in 0..SHOWN_CHARACTERS {
@@ -94,20 +95,16 @@ fn shown(text: &str) -> String {
     }
     match characters.count() {
         0 => shown,
-        more => format!("{shown}\n… and {more} more characters, which are in the ledger"),
+        more => format!("{shown}\n{}", w.counting(more).say("text-cut")),
     }
-}
-
-fn counted(count: i64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 impl Statement {
-    pub fn shown_sql(&self) -> String {
-        shown(&self.text.sql)
+    pub fn shown_sql(&self, w: &Words) -> String {
+        shown(w, &self.text.sql)
     }
 
-    pub fn shown_values(&self) -> String {
+    pub fn shown_values(&self, w: &Words) -> String {
         let value = |(place, value): (usize, &Option<BindValue>)| match value {
             None => format!("${} = NULL", place + 1),
             Some(BindValue::Text(text)) => {
@@ -115,57 +112,10 @@ impl Statement {
             }
             Some(BindValue::Binary { binary }) => format!("${} = \\x{binary}", place + 1),
         };
-        shown(&self.text.parameters.iter().enumerate().map(value).collect::<Vec<_>>().join(", "))
-    }
-
-    pub fn kind(&self) -> &'static str {
-        match self.effect {
-            _ if self.is_only_prepared => "Prepared",
-            Effect::Control => "Session",
-            Effect::Read => "Read",
-            Effect::Write => "Write",
-        }
+        shown(w, &self.text.parameters.iter().enumerate().map(value).collect::<Vec<_>>().join(", "))
     }
 
     pub fn has_failed(&self) -> bool {
         self.outcome.as_ref().is_some_and(|outcome| outcome.error.is_some())
-    }
-
-    pub fn shown_outcome(&self, is_over: bool) -> String {
-        let Some(outcome) = &self.outcome else {
-            return if self.is_only_prepared {
-                "not run by this"
-            } else if is_over {
-                "outcome unknown"
-            } else {
-                "running"
-            }
-            .into();
-        };
-        let ending = match (outcome.error.as_deref(), &outcome.command) {
-            (Some("42501" | "25006"), _) => {
-                outcome.error.as_ref().map(|code| format!("refused by the database ({code})"))
-            }
-            (Some("57014"), _) => Some("stopped before its end (57014)".into()),
-            (Some("42601"), _) => Some("not valid SQL (42601)".into()),
-            (Some(code), _) => Some(format!("failed with {code}")),
-            (None, None) => Some("did not run to its end".into()),
-            (None, Some(_)) => None,
-        };
-        let amounts = [
-            (outcome.rows_returned, "row", "returned"),
-            (outcome.rows_changed, "row", "changed"),
-            (outcome.copied_bytes, "byte", "copied"),
-        ];
-        let amounts = amounts
-            .into_iter()
-            .filter(|(count, ..)| *count > 0)
-            .map(|(count, noun, verb)| format!("{} {verb}", counted(count, noun)));
-        let parts: Vec<String> = amounts.chain(ending).collect();
-        if parts.is_empty() {
-            outcome.command.clone().unwrap_or_default()
-        } else {
-            parts.join(", ")
-        }
     }
 }

@@ -5,18 +5,24 @@ mod queue;
 use std::sync::Arc;
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use tokio_util::sync::CancellationToken;
-use uuid::Uuid;
 
 use crate::clock;
+use crate::domain::Origin;
+use crate::notify::delivery::deliver;
 use crate::notify::smtp::Mailer;
-use crate::store::leases::{self, Queue};
-use crate::store::outbox::{self, Outcome};
+use crate::store::leases::Queue;
 use crate::store::signals;
-use crate::workflow::{App, Pace, audit, lifecycle, staff, watch};
+use crate::workflow::{App, Pace, audit, erasure, lifecycle, proposals, upkeep, watch};
 
 /// Runs until `stop`, and then lets the work in hand finish.
-pub async fn run(app: Arc<App>, mailer: Mailer, stop: CancellationToken) {
+pub async fn run(
+    app: Arc<App>,
+    mailer: Mailer,
+    retention: Option<TimeDelta>,
+    stop: CancellationToken,
+) {
     let mailer = Arc::new(mailer);
     let tickets = queue::work(&app, Queue::Tickets, &stop, |id| {
         let app = app.clone();
@@ -24,7 +30,7 @@ pub async fn run(app: Arc<App>, mailer: Mailer, stop: CancellationToken) {
     });
     let mail = queue::work(&app, Queue::Outbox, &stop, |id| {
         let (app, mailer) = (app.clone(), mailer.clone());
-        async move { deliver(&app, &mailer, id).await.map(|()| Pace::Steady) }
+        async move { deliver(&app.store, &app.site, &mailer, id).await.map(|()| Pace::Steady) }
     });
     let watches = queue::work(&app, Queue::Watches(app.watch_interval), &stop, |id| {
         let app = app.clone();
@@ -34,43 +40,19 @@ pub async fn run(app: Arc<App>, mailer: Mailer, stop: CancellationToken) {
         let app = app.clone();
         async move { Ok(audit::import(&app, id).await?) }
     });
+    let changes = queue::work(&app, Queue::Proposals, &stop, |id| {
+        let app = app.clone();
+        async move { Ok(proposals::advance(&app, id).await.map(|()| Pace::Steady)?) }
+    });
     tokio::join!(
+        changes,
         tickets,
         mail,
         watches,
         audits,
         stop.run_until_cancelled(relay_signals(&app)),
-        stop.run_until_cancelled(tidy(&app))
+        stop.run_until_cancelled(tidy(&app, retention))
     );
-}
-
-async fn deliver(app: &App, mailer: &Mailer, id: Uuid) -> anyhow::Result<()> {
-    let store = &app.store;
-    let Some(waiting) = outbox::waiting(store, id).await? else { return Ok(()) };
-    let (outcome, cause) = match waiting.mail(store) {
-        Err(error) => (Outcome::Refused, Some(error.to_string())),
-        Ok(mail) if mail.expires_at.is_some_and(|expiry| expiry <= clock::now()) => {
-            (Outcome::Expired, None)
-        }
-        Ok(mail) => match mailer.send(&mail, id, waiting.created_at).await {
-            Ok(()) => (Outcome::Accepted, None),
-            Err(error) if error.is_final => (Outcome::Refused, Some(error.cause)),
-            Err(error) => {
-                tracing::warn!(mail = %id, tries = waiting.attempts + 1, "will try again: {error}");
-                return outbox::postpone(
-                    store,
-                    id,
-                    &error.cause,
-                    leases::retry_at(clock::now(), waiting.attempts),
-                )
-                .await;
-            }
-        },
-    };
-    if let Some(cause) = &cause {
-        tracing::error!(mail = %id, "the mail was refused: {cause}");
-    }
-    outbox::finish(store, id, outcome, cause.as_deref(), clock::now()).await
 }
 
 /// Lets a change on another server wake this one.
@@ -83,11 +65,20 @@ async fn relay_signals(app: &App) {
     }
 }
 
-async fn tidy(app: &App) {
+/// At the start, and then every hour by the wall clock.
+async fn tidy(app: &App, retention: Option<TimeDelta>) {
     loop {
-        tokio::time::sleep(Duration::from_secs(600)).await;
-        if let Err(error) = staff::forget_expired(&app.store).await {
-            tracing::warn!("cannot delete expired sessions: {error}");
+        let started = clock::now();
+        if let Err(error) = upkeep::forget_expired(&app.store).await {
+            tracing::warn!("cannot delete what has expired: {error}");
+        }
+        if let Some(age) = retention
+            && let Err(error) = erasure::erase_older(&app.store, &Origin::SYSTEM, None, age).await
+        {
+            tracing::error!("cannot erase old statements: {error}");
+        }
+        while (clock::now() - started).abs() < TimeDelta::hours(1) {
+            tokio::time::sleep(Duration::from_secs(1)).await;
         }
     }
 }

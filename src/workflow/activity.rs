@@ -3,7 +3,7 @@
 use super::{App, Result};
 use crate::domain::{Comparison, Recording, State};
 use crate::ledger::outcome::Tally;
-use crate::ledger::{self, Leaf};
+use crate::ledger::{self, Leaf, Note};
 use crate::store::audit_imports::{self, AuditImport};
 use crate::store::gateway_sessions::{self, GatewaySession};
 use crate::store::ticket_list;
@@ -17,7 +17,7 @@ pub struct Activity {
     pub connected: Vec<GatewaySession>,
     pub tally: Tally,
     pub audit: Option<AuditImport>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     pub comparison: Option<Comparison>,
 }
 

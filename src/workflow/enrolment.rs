@@ -1,23 +1,46 @@
-//! Enrols customers, their approvers and their databases.
+//! Customers, their approvers and their policies.
 
 use std::collections::BTreeSet;
 
 use uuid::Uuid;
 
+use super::proposals::propose;
 use super::{Error, Result};
 use crate::clock;
-use crate::domain::{Email, Fields, Origin, Slug, line};
+use crate::domain::{
+    Email, Fields, Origin, Policy, Proposal, Proposed, Slug, TypedPolicy, line, optional,
+};
 use crate::ledger::{self, Fact, Leaf};
+use crate::notify::announce;
+use crate::store::approvers::{self, Roster};
 use crate::store::customers::{self, Customer};
-use crate::store::databases::{self, Database, Listed};
-use crate::store::{Store, users, watches};
-use crate::target::oracle::Oci;
-use crate::target::{Check, Connection};
+use crate::store::{Store, Tx, users};
 
 pub(super) const NAME_LIMIT: usize = 200;
 
-/// Held while checking that an address is not both staff and approver.
-pub(super) const ADDRESSES_LOCK: &str = "addresses";
+/// Changes to staff, approvers and databases take turns, so that each sees all those before it.
+pub(super) async fn begin(store: &Store) -> Result<Tx> {
+    let tx = store.begin().await?;
+    tx.take_turn("enrolment").await?;
+    Ok(tx)
+}
+
+pub async fn find_customer(store: &Store, typed_slug: &str) -> Result<Customer> {
+    let slug = Slug::parse(typed_slug).map_err(Error::in_field("customer"))?;
+    customers::by_slug(store, &slug)
+        .await?
+        .ok_or_else(|| Error::field("customer", format!("{:?} is not enrolled", slug.as_str())))
+}
+
+async fn require_not_staff(tx: &Tx, email: &Email) -> Result<()> {
+    if users::exists(tx, email).await? {
+        return Err(Error::field(
+            "approver",
+            format!("{email} is staff, and so cannot approve for a customer"),
+        ));
+    }
+    Ok(())
+}
 
 pub async fn add_customer(
     store: &Store,
@@ -29,173 +52,147 @@ pub async fn add_customer(
     let mut fields = Fields::default();
     let slug = fields.take("slug", Slug::parse(slug));
     let name = fields.take("name", line(name, NAME_LIMIT));
-    let approvers: BTreeSet<Email> =
+    let approvers =
         approvers.iter().filter_map(|typed| fields.take("approver", Email::parse(typed))).collect();
     let (Some(slug), Some(name), true) = (slug, name, fields.0.is_empty()) else {
         return Err(fields.into());
     };
+    let tx = begin(store).await?;
+    let customer = insert_customer(&tx, origin, &slug, name, approvers).await?;
+    tx.commit().await?;
+    Ok(customer)
+}
+
+pub(super) async fn insert_customer(
+    tx: &Tx,
+    origin: &Origin,
+    slug: &Slug,
+    name: String,
+    approvers: BTreeSet<Email>,
+) -> Result<Customer> {
     if approvers.is_empty() {
         return Err(Error::field("approver", "at least one is needed"));
     }
-
-    let (tx, now) = (store.begin().await?, clock::now());
-    tx.take_turn(ADDRESSES_LOCK).await?;
-    let customer = Customer { id: Uuid::new_v4(), slug: slug.as_str().into(), name };
-    if !customers::insert(&tx, &customer, now).await? {
+    let now = clock::now();
+    let customer = Customer {
+        id: Uuid::new_v4(),
+        slug: slug.as_str().into(),
+        name,
+        policy: Policy::default(),
+        intact: true,
+    };
+    if !customers::insert(tx, &customer, now).await? {
         return Err(Error::field("slug", format!("the customer {} already exists", customer.slug)));
     }
     for email in &approvers {
-        if users::exists(&tx, email).await? {
-            return Err(Error::field(
-                "approver",
-                format!("{email} is staff, and so cannot approve for a customer"),
-            ));
-        }
-        customers::insert_approver(&tx, customer.id, email, now).await?;
+        require_not_staff(tx, email).await?;
+        approvers::insert(tx, customer.id, email, now).await?;
     }
-    ledger::create_log(&tx, customer.id).await?;
+    ledger::create_log(tx, customer.id).await?;
     let fact = Fact::CustomerAdded {
         slug: customer.slug.clone(),
         name: customer.name.clone(),
         approvers: approvers.into_iter().collect(),
     };
-    ledger::append(&tx, customer.id, Leaf::new(fact, origin, now)).await?;
-    tx.commit().await?;
+    ledger::append(tx, customer.id, Leaf::new(fact, origin, now)).await?;
     Ok(customer)
 }
 
-fn names(customer: &str, database: &str) -> Result<(Slug, Slug)> {
-    Ok((
-        Slug::parse(customer).map_err(Error::in_field("customer"))?,
-        Slug::parse(database).map_err(Error::in_field("database"))?,
-    ))
-}
-
-async fn find_customer(store: &Store, slug: &Slug) -> Result<Customer> {
-    let unknown = || Error::field("customer", format!("{:?} is not enrolled", slug.as_str()));
-    customers::by_slug(store, slug).await?.ok_or_else(unknown)
-}
-
-pub(super) async fn find(
+pub async fn add_approver(
     store: &Store,
-    customer: &Slug,
-    name: &Slug,
-) -> Result<(Customer, Database)> {
-    let customer = find_customer(store, customer).await?;
-    if let Some(database) = databases::by_name(store, customer.id, name).await? {
-        return Ok((customer, database));
-    }
-    let known = databases::names(store, customer.id).await?;
-    let known = if known.is_empty() { "none".into() } else { known.join(", ") };
-    Err(Error::field(
-        "database",
-        format!("{:?} is not enrolled for {}, who has: {known}", name.as_str(), customer.slug),
-    ))
-}
-
-pub async fn list_databases(store: &Store) -> Result<Vec<Listed>> {
-    Ok(databases::list(store).await?)
-}
-
-async fn run_check(oci: &Oci, connection: &Connection) -> Result<Check> {
-    connection.target(oci).check().await.map_err(|error| Error::Conflict(error.to_string()))
-}
-
-/// Enrols nothing if the check that it returns has problems.
-pub async fn add_database(
-    store: &Store,
-    oci: &Oci,
     origin: &Origin,
     customer: &str,
-    name: &str,
-    connection: Connection,
-) -> Result<Check> {
-    let (customer, name) = names(customer, name)?;
-    let customer = find_customer(store, &customer).await?;
-    let check = run_check(oci, &connection).await?;
-    if !check.problems.is_empty() {
-        return Ok(check);
-    }
-
-    let (tx, now) = (store.begin().await?, clock::now());
-    tx.take_turn("databases").await?;
-    if databases::by_name(&tx, customer.id, &name).await?.is_some() {
-        return Err(Error::field(
-            "database",
-            format!("{} already has one named {}", customer.slug, name.as_str()),
-        ));
-    }
-    if databases::identity_of_ledger(&tx).await? == check.identity {
-        return Err(Error::field(
-            "database",
-            "it is Glassgate's own ledger, which holds every customer's record",
-        ));
-    }
-    if let Some(other) = databases::by_identity(&tx, &check.identity).await? {
-        return Err(Error::field(
-            "database",
-            format!("it is already enrolled, as {} of {}", other.name, other.customer),
-        ));
-    }
-    let fact = Fact::DatabaseAdded {
-        name: name.as_str().into(),
-        target: connection.kind(),
-        target_identity: check.identity.clone(),
-    };
-    let database = Database {
-        id: Uuid::new_v4(),
-        customer_id: customer.id,
-        name: name.as_str().into(),
-        identity: check.identity.clone(),
-        connection,
-        last_check: check,
-    };
-    databases::insert(&tx, &database, now).await?;
-    watches::hurry(&tx, database.id, now).await?;
-    ledger::append(&tx, customer.id, Leaf::new(fact, origin, now)).await?;
+    email: &str,
+) -> Result<Proposal> {
+    let email = Email::parse(email).map_err(Error::in_field("approver"))?;
+    let tx = begin(store).await?;
+    let proposal =
+        propose_approver(&tx, origin, &find_customer(&tx, customer).await?, email).await?;
     tx.commit().await?;
-    Ok(database.last_check)
+    Ok(proposal)
 }
 
-pub(super) async fn check_same_database(oci: &Oci, database: &Database) -> Result<Check> {
-    let mut check = run_check(oci, &database.connection).await?;
-    if check.identity != database.identity {
-        check
-            .problems
-            .push("The address leads to another database than the one that was enrolled.".into());
+pub(super) async fn propose_approver(
+    tx: &Tx,
+    origin: &Origin,
+    customer: &Customer,
+    email: Email,
+) -> Result<Proposal> {
+    require_not_staff(tx, &email).await?;
+    if Roster::of(tx, customer.id).await?.present_as(&email).is_some() {
+        return Err(Error::field(
+            "approver",
+            format!("{email} already approves for {}", customer.slug),
+        ));
     }
-    Ok(check)
+    propose(tx, origin, customer.id, Proposed::Approver { email }, None).await
 }
 
-pub async fn check_database(store: &Store, oci: &Oci, customer: &str, name: &str) -> Result<Check> {
-    let (customer, name) = names(customer, name)?;
-    let (_, database) = find(store, &customer, &name).await?;
-    let check = check_same_database(oci, &database).await?;
-    if check.problems.is_empty() {
-        databases::save_check(store, database.id, &check, clock::now()).await?;
-    }
-    Ok(check)
-}
-
-/// Takes a new password or host name for the same database. It can never lead to another one.
-pub async fn update_connection(
+/// Returns how many approvers are left.
+pub async fn remove_approver(
     store: &Store,
-    oci: &Oci,
     origin: &Origin,
     customer: &str,
-    name: &str,
-    connection: Connection,
-) -> Result<Check> {
-    let (customer, name) = names(customer, name)?;
-    let database = Database { connection, ..find(store, &customer, &name).await?.1 };
-    let check = check_same_database(oci, &database).await?;
-    if check.problems.is_empty() {
-        let tx = store.begin().await?;
-        databases::save_connection(&tx, &database).await?;
-        let fact =
-            Fact::ConnectionChanged { name: database.name, target_identity: database.identity };
-        ledger::append(&tx, database.customer_id, Leaf::new(fact, origin, clock::now())).await?;
-        tx.commit().await?;
+    email: &str,
+) -> Result<usize> {
+    let email = Email::parse(email).map_err(Error::in_field("approver"))?;
+    let tx = begin(store).await?;
+    let customer = find_customer(&tx, customer).await?;
+    customers::take_turn(&tx, customer.id).await?;
+    let (roster, now) = (Roster::of(&tx, customer.id).await?, clock::now());
+    let unknown =
+        || Error::field("approver", format!("{email} does not approve for {}", customer.slug));
+    approvers::remove(&tx, &roster.present_as(&email).ok_or_else(unknown)?, now).await?;
+    announce(&tx, customer.id, Leaf::new(Fact::ApproverRemoved { email }, origin, now)).await?;
+    tx.commit().await?;
+    Ok(roster.present().len() - 1)
+}
+
+/// What is stricter holds at once, and what is looser is proposed. Returns the policy in force.
+pub async fn set_policy(
+    store: &Store,
+    origin: &Origin,
+    customer: &str,
+    typed: &TypedPolicy,
+) -> Result<(Policy, Option<Proposal>)> {
+    let tx = begin(store).await?;
+    let mut customer = find_customer(&tx, customer).await?;
+    customers::take_turn(&tx, customer.id).await?;
+    let wanted = typed.over(&customer.policy)?;
+    let approvers = Roster::of(&tx, customer.id).await?.present().len();
+    if wanted.approvals > customer.policy.approvals && usize::from(wanted.approvals) > approvers {
+        return Err(Error::field(
+            "approvals",
+            format!("cannot be more than the customer has approvers, which is {approvers}"),
+        ));
     }
-    Ok(check)
+    let (at_once, looser) = customer.policy.towards(&wanted);
+    if at_once != customer.policy {
+        customer.policy = at_once.clone();
+        customers::save_policy(&tx, &customer).await?;
+        announce(
+            &tx,
+            customer.id,
+            Leaf::new(
+                Fact::PolicyChanged { policy: at_once, proposal: None },
+                origin,
+                clock::now(),
+            ),
+        )
+        .await?;
+    }
+    let proposal = match looser {
+        Some(rules) => {
+            Some(propose(&tx, origin, customer.id, Proposed::Policy { rules }, None).await?)
+        }
+        None => None,
+    };
+    tx.commit().await?;
+    Ok((customer.policy, proposal))
+}
+
+pub async fn search(store: &Store, typed: &str, limit: usize) -> Result<Vec<Customer>> {
+    let words =
+        optional(typed, |typed| line(typed, NAME_LIMIT)).map_err(Error::in_field("search"))?;
+    Ok(customers::search(store, &words.unwrap_or_default(), Some(limit)).await?)
 }

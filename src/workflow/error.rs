@@ -1,6 +1,6 @@
 //! Why a use case was refused. All but `Internal` are worded for the person who asked.
 
-use crate::domain::{FieldError, Fields};
+use crate::domain::{FieldError, Fields, Locale};
 use crate::target::TargetError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -15,8 +15,9 @@ pub enum Error {
     Forbidden(String),
     #[error("{0}")]
     NotFound(String),
-    #[error("{0}")]
-    Gone(String),
+    /// An approver's link, with the locale in which to tell them.
+    #[error("the link has expired")]
+    Expired(Locale),
     #[error("{0}")]
     Conflict(String),
     #[error("{0}")]
@@ -33,6 +34,11 @@ impl Error {
     /// For `map_err` on a parser's result.
     pub fn in_field(field: &str) -> impl FnOnce(String) -> Self {
         move |message| Self::field(field, message)
+    }
+
+    /// The customer's error page words it in their language.
+    pub fn broken_link() -> Self {
+        Self::NotFound("There is no such link.".into())
     }
 
     pub fn no_such_ticket() -> Self {

@@ -52,6 +52,7 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
         state if state.is_final() => return Ok(Next::Wait),
         State::Ending => return close(app, stored).await,
         _ if !stored.intact => Event::Distrust,
+        _ if let Some(reason) = stored.stop_order => Event::Stop(reason),
         State::Pending if now >= ticket.decide_by => Event::Lapse,
         State::Approved if too_late_to_start => Event::Lapse,
         State::Approved => return enable(app, ticket.id).await,

@@ -2,18 +2,28 @@
 
 pub mod activity;
 pub mod audit;
+pub mod challenge;
 pub mod consent;
 pub mod credentials;
+pub mod databases;
+pub mod downloads;
 pub mod enrolment;
+pub mod erasure;
 mod error;
+pub mod history;
+pub mod inspection;
 pub mod lifecycle;
+pub mod passes;
+pub mod proposals;
 pub mod reports;
 pub mod requests;
+pub mod review;
 pub mod sessions;
 mod sightings;
 pub mod staff;
 pub mod tickets;
 mod transitions;
+pub mod upkeep;
 pub mod watch;
 
 use std::time::{Duration, Instant};

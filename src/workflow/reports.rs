@@ -8,11 +8,13 @@ use uuid::Uuid;
 
 use super::transitions::Change;
 use super::{App, Error, Result};
-use crate::domain::{AccessType, Comparison, Inventory, REASON_LIMIT, Staff, Ticket, paragraph};
+use crate::domain::{
+    AccessType, Comparison, Gap, Inventory, REASON_LIMIT, Staff, Ticket, paragraph,
+};
 use crate::ledger::{self, Fact};
 use crate::notify::Notice;
 use crate::store::tickets::Stored;
-use crate::store::{customers, gateway_sessions, inventories};
+use crate::store::{gateway_sessions, inventories};
 use crate::target::{Target, TargetError};
 
 const NOTES_PER_TICKET: usize = 10;
@@ -32,6 +34,11 @@ pub(super) async fn remember_before(
     target: &dyn Target,
     ticket: &Ticket,
 ) -> Result<(), TargetError> {
+    if ticket.access().access_type == AccessType::Admin
+        && inventories::get(&app.store, ticket.id).await?.is_some()
+    {
+        return Ok(());
+    }
     match inventory(target, ticket).await? {
         Some(before) => Ok(inventories::insert(&app.store, ticket.id, &before).await?),
         None => Ok(()),
@@ -54,10 +61,7 @@ pub(super) async fn compare(app: &App, target: &dyn Target, ticket: &Ticket) -> 
         anyhow::Ok(Some(before.compared_with(&after)))
     };
     comparing.await.unwrap_or_else(|error| {
-        Some(Comparison {
-            gap: Some(format!("The database could not be compared with before: {error:#}")),
-            ..Comparison::default()
-        })
+        Some(Comparison { gap: Some(Gap::Failed(format!("{error:#}"))), ..Comparison::default() })
     })
 }
 
@@ -93,7 +97,7 @@ pub async fn add_note(
     let note = paragraph(typed, REASON_LIMIT).map_err(Error::in_field("note"))?;
     let notes = ledger::notes(&ledger::timeline(&change.tx, change.ticket()).await?);
     // A double click sends the same note twice.
-    if notes.last() != Some(&note) {
+    if notes.last().is_none_or(|last| last.text != note) {
         if notes.len() >= NOTES_PER_TICKET {
             return Err(Error::field(
                 "note",
@@ -101,11 +105,7 @@ pub async fn add_note(
             ));
         }
         if change.ticket().state.is_final() {
-            for approver in
-                customers::approvers(&change.tx, change.ticket().terms.customer.id).await?
-            {
-                change.post().tell_approver(&approver, Notice::Noted { note: &note }).await?;
-            }
+            change.post().tell_customer(Notice::Noted { note: &note }).await?;
         }
         change.note(Fact::Noted { note }, &staff.at(source)).await?;
     }

@@ -8,20 +8,22 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::transitions::Change;
-use super::{App, Error, Result, enrolment};
+use super::{App, Error, Result, databases, enrolment};
 use crate::clock;
 use crate::domain::{
     Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Fields, Hours, Named, REASON_LIMIT,
-    Slug, Staff, State, Terms, Ticket, line, minute, paragraph,
+    Staff, State, Terms, Ticket, line, optional, paragraph,
 };
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify::{Notice, Post};
-use crate::store::databases::{self, Database};
+use crate::store::approvers::Roster;
+use crate::store::databases::{Database, enrolled};
 use crate::store::strikes::Limit;
 use crate::store::tickets::{self, Stored};
 use crate::store::{customers, journal, outbox};
 use crate::target::oracle::vault;
 use crate::target::{Check, TargetError};
+use crate::words::minute;
 
 /// A slow database must not hold up the request.
 const FRESH_CHECK_TIMEOUT: Duration = Duration::from_secs(3);
@@ -37,13 +39,6 @@ pub struct Request {
     pub duration_hours: String,
     pub case_id: String,
     pub secret_version_number: String,
-}
-
-fn optional<T>(
-    typed: &str,
-    parse: impl FnOnce(&str) -> Result<T, String>,
-) -> Result<Option<T>, String> {
-    if typed.trim().is_empty() { Ok(None) } else { parse(typed).map(Some) }
 }
 
 pub fn require_requester(staff: &Staff) -> Result<()> {
@@ -89,7 +84,11 @@ pub async fn file(
             };
         }
     }
-    let approvers = customers::approvers(&tx, terms.customer.id).await?;
+    customers::take_turn(&tx, terms.customer.id).await?;
+    if enrolled(&tx, terms.database.id).await?.is_none() {
+        return Err(Error::field("database", "has just been removed"));
+    }
+    let approvers = Roster::of(&tx, terms.customer.id).await?.present();
     if approvers.is_empty() {
         return Err(Error::field("customer", "has no approver who could be asked"));
     }
@@ -98,9 +97,7 @@ pub async fn file(
     let ticket = &stored.ticket;
     tickets::insert(&tx, &stored, idempotency_key.as_deref()).await?;
     let post = Post { tx: &tx, site: &app.site, ticket, now };
-    for approver in &approvers {
-        post.tell_approver(approver, Notice::Request).await?;
-    }
+    post.tell(&approvers, Notice::Request).await?;
     post.tell_requester(Notice::Filed).await?;
     let fact =
         Fact::Requested { terms: Box::new(ticket.terms.clone()), decide_by: ticket.decide_by };
@@ -113,19 +110,22 @@ pub async fn file(
 /// A replay is not held to the target again: its own ticket may have used up the secret's version.
 async fn terms_of(app: &App, staff: &Staff, request: &Request, is_replay: bool) -> Result<Terms> {
     let mut fields = Fields::default();
-    let customer = fields.take("customer", Slug::parse(&request.customer));
-    let database = fields.take("database", Slug::parse(&request.database));
-    let enrolled = match (customer, database) {
-        (Some(customer), Some(database)) => {
-            match enrolment::find(&app.store, &customer, &database).await {
-                Err(Error::Invalid(errors)) => {
-                    fields.0.extend(errors);
-                    None
-                }
-                found => Some(found?),
+    let finding = async {
+        let customer = enrolment::find_customer(&app.store, &request.customer).await?;
+        let database = databases::find(&app.store, &customer, &request.database).await?;
+        Ok((customer, database))
+    };
+    let enrolled = match finding.await {
+        Err(Error::Invalid(errors)) => {
+            fields.0.extend(errors);
+            if request.database.trim().is_empty()
+                && fields.0.iter().all(|error| error.field != "database")
+            {
+                fields.take::<()>("database", Err("must not be empty".into()));
             }
+            None
         }
-        _ => None,
+        found => Some(found?),
     };
     let reason = fields.take("reason", paragraph(&request.reason, REASON_LIMIT));
     let access_type = fields.take("access_type", optional(&request.access_type, AccessType::parse));
@@ -185,7 +185,7 @@ async fn terms_of(app: &App, staff: &Staff, request: &Request, is_replay: bool) 
         case_id,
         secret_version_number,
         recording: check.recording,
-        caveats: check.caveats_for(access.access_type),
+        caveats: check.caveats,
     })
 }
 
@@ -223,14 +223,11 @@ async fn check_secret_version(app: &App, database: &Database, named: Option<i64>
 async fn latest_check(app: &App, database: &Database) -> Result<Check> {
     let causes = match tokio::time::timeout(
         FRESH_CHECK_TIMEOUT,
-        enrolment::check_same_database(&app.oci, database),
+        databases::recheck(&app.store, &app.oci, database),
     )
     .await
     {
-        Ok(Ok(check)) if check.problems.is_empty() => {
-            databases::save_check(&app.store, database.id, &check, clock::now()).await?;
-            return Ok(check);
-        }
+        Ok(Ok(check)) if check.problems.is_empty() => return Ok(check),
         Ok(Ok(check)) => check.problems,
         Ok(Err(error)) => vec![error.to_string()],
         Err(_) => vec!["it did not answer in time".into()],
@@ -268,14 +265,13 @@ pub async fn resend(app: &App, staff: &Staff, source: Option<IpAddr>, id: Uuid) 
 
     outbox::hurry(&change.tx, id).await?;
     let deliveries = outbox::deliveries(&change.tx, id, Notice::Request.kind()).await?;
-    for approver in customers::approvers(&change.tx, change.ticket().terms.customer.id).await? {
-        if !deliveries
+    let mut approvers = Roster::of(&change.tx, change.ticket().terms.customer.id).await?.present();
+    approvers.retain(|approver| {
+        !deliveries
             .iter()
             .any(|mail| mail.recipient == approver.email.as_str() && mail.status == "queued")
-        {
-            change.post().tell_approver(&approver, Notice::Request).await?;
-        }
-    }
+    });
+    change.post().tell(&approvers, Notice::Request).await?;
     change.note(Fact::RequestResent, &staff.at(source)).await?;
     change.commit().await
 }

@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use super::{App, Error, Result};
 use crate::clock;
-use crate::domain::{EndReason, Origin, State, Ticket, Time, exact_time};
+use crate::domain::{EndReason, Origin, State, Ticket, Time};
 use crate::ledger::outcome::{self, Finished};
 use crate::ledger::{Entry, Fact, Leaf, Tail};
 use crate::store::dedicated::Dedicated;
@@ -17,6 +17,7 @@ use crate::store::tickets::{self, Stored};
 use crate::store::{databases, ticket_list};
 use crate::target::{Account, Connection};
 use crate::wire::Address;
+use crate::words::exact_time;
 
 const BUSY_AFTER: u32 = 50;
 const IDLE_AFTER: Duration = Duration::from_secs(1);
@@ -45,6 +46,9 @@ fn refusal(stored: &Stored, now: Time) -> Option<String> {
         ticket.actual_end.map(|time| format!(" at {}", exact_time(&time))).unwrap_or_default();
     Some(match (ticket.state, ticket.end_reason) {
         _ if !stored.intact => "this ticket was changed outside Glassgate".into(),
+        _ if stored.stop_order.is_some() && ticket.end_reason.is_none() => {
+            "this ticket is being ended".into()
+        }
         (State::Pending, _) => "this ticket is not yet approved".into(),
         (State::Approved | State::Enabling, _) => {
             "this ticket is approved, and its account is still being opened".into()

@@ -10,15 +10,16 @@ use chrono::TimeDelta;
 use tokio::sync::Semaphore;
 use uuid::Uuid;
 
-use super::enrolment::{ADDRESSES_LOCK, NAME_LIMIT};
+use super::enrolment::{self, NAME_LIMIT};
 use super::{Error, Result};
 use crate::clock;
-use crate::domain::{Email, Fields, Origin, Role, Staff, line, minute};
+use crate::domain::{Email, Fields, Origin, Role, Staff, line};
 use crate::ledger::{self, Fact, Leaf, PROVIDER_LOG};
 use crate::store::strikes::{self, Limit};
 use crate::store::tokens::{self, TokenKind};
 use crate::store::users::{self, User};
-use crate::store::{Store, customers};
+use crate::store::{Store, approvers};
+use crate::words::minute;
 
 pub const SESSION_LIFETIME: TimeDelta = TimeDelta::hours(12);
 const PASSWORD_LENGTHS: std::ops::RangeInclusive<usize> = 10..=1000;
@@ -70,18 +71,16 @@ pub async fn add_user(
     };
     let password_hash = hash_password(password).await?;
 
-    let tx = store.begin().await?;
-    tx.take_turn(ADDRESSES_LOCK).await?;
+    let (tx, now) = (enrolment::begin(store).await?, clock::now());
     if users::exists(&tx, &email).await? {
         return Err(Error::field("email", format!("{email} already has an account")));
     }
-    if customers::is_approver(&tx, &email).await? {
+    if approvers::has_a_say(&tx, &email, now).await? {
         return Err(Error::field(
             "email",
             format!("{email} is a customer's approver, and so cannot be staff"),
         ));
     }
-    let now = clock::now();
     let fact = Fact::UserAdded { email: email.clone(), name: name.clone(), role };
     let user = User { staff: Staff { id: Uuid::new_v4(), email, name, role }, password_hash };
     users::insert(&tx, &user, now).await?;
@@ -163,9 +162,4 @@ pub async fn sign_out(store: &Store, token: &str) -> Result<()> {
 
 pub async fn identify(store: &Store, kind: TokenKind, token: &str) -> Result<Option<Staff>> {
     Ok(tokens::holder(store, kind, token, clock::now()).await?)
-}
-
-pub async fn forget_expired(store: &Store) -> Result<()> {
-    strikes::delete_expired(store, clock::now()).await?;
-    Ok(tokens::delete_expired_sessions(store, clock::now()).await?)
 }

@@ -5,16 +5,17 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::downloads::{self, Download};
 use super::enrolment::NAME_LIMIT;
 use super::transitions::Change;
 use super::{App, Error, Result};
 use crate::domain::{Event, Role, Staff, State, line};
 use crate::ledger::listing::{self, Page, Selection};
 use crate::notify::Notice;
-use crate::store::customers;
 use crate::store::outbox::{self, Delivery};
 use crate::store::ticket_list::{self, Filter};
 use crate::store::tickets::{self, Stored};
+use crate::store::{Store, customers};
 
 const TICKETS_PER_PAGE: usize = 50;
 
@@ -70,7 +71,11 @@ pub async fn list(app: &App, staff: &Staff, search: &Search) -> Result<Found> {
             None => return Ok(Found::default()),
         }
     }
-    let mut items = ticket_list::newest(&app.store, &filter, TICKETS_PER_PAGE as u64 + 1).await?;
+    page(&app.store, &filter).await
+}
+
+pub(super) async fn page(store: &Store, filter: &Filter) -> Result<Found> {
+    let mut items = ticket_list::newest(store, filter, TICKETS_PER_PAGE as u64 + 1).await?;
     let has_more = items.len() > TICKETS_PER_PAGE;
     items.truncate(TICKETS_PER_PAGE);
     let next = items.last().filter(|_| has_more).map(|last| last.ticket.id);
@@ -86,12 +91,7 @@ pub async fn request_mail(app: &App, stored: &Stored) -> Result<Vec<Delivery>> {
     Ok(outbox::deliveries(&app.store, stored.ticket.id, Notice::Request.kind()).await?)
 }
 
-pub async fn statements(
-    app: &App,
-    staff: &Staff,
-    stored: &Stored,
-    selection: &Selection,
-) -> Result<Page> {
+fn require_reader(staff: &Staff, stored: &Stored) -> Result<()> {
     // An edited row could name anyone as its requester.
     if !staff.may_read_statements(&stored.ticket) || !(stored.intact || staff.role == Role::Auditor)
     {
@@ -99,7 +99,22 @@ pub async fn statements(
             "Only the customer, the requester and auditors can read a ticket's statements.".into(),
         ));
     }
+    Ok(())
+}
+
+pub async fn statements(
+    app: &App,
+    staff: &Staff,
+    stored: &Stored,
+    selection: &Selection,
+) -> Result<Page> {
+    require_reader(staff, stored)?;
     Ok(listing::page(&app.store, &stored.ticket, selection).await?)
+}
+
+pub async fn receipt(app: &App, staff: &Staff, stored: &Stored) -> Result<Download> {
+    require_reader(staff, stored)?;
+    downloads::receipt(&app.store, &stored.ticket).await
 }
 
 /// Withdraws a request, or gives the access back.

@@ -47,7 +47,7 @@ impl<'a> Change<'a> {
 
         tickets::save(&self.tx, &self.stored).await?;
         if before.state == State::Pending {
-            codes::delete(&self.tx, ticket.id).await?;
+            codes::delete(&self.tx, ticket.id, None).await?;
         }
         if ticket.state == State::Active {
             watches::hurry(&self.tx, ticket.terms.database.id, self.now).await?;
@@ -63,7 +63,8 @@ impl<'a> Change<'a> {
             Summary::default()
         };
         if let Some(notice) = Notice::of(ticket.state, &summary) {
-            self.post().tell_both_sides(notice).await?;
+            self.post().tell_customer(notice).await?;
+            self.post().tell_requester(notice).await?;
         }
         signals::announce(&self.tx).await?;
         let leaf = Leaf::new(fact, origin, self.now).about(ticket.id).entering(ticket.state);
@@ -119,7 +120,9 @@ impl<'a> Change<'a> {
             Event::Revoke { .. } => Fact::Revoked,
             Event::GiveBack { .. } => Fact::GivenBack,
             Event::Expire => Fact::Expired { planned_end: next.planned_end },
-            Event::Interrupt(end_reason) => Fact::Interrupted { end_reason },
+            Event::Interrupt(end_reason) | Event::Stop(end_reason) => {
+                Fact::Interrupted { end_reason }
+            }
             Event::Distrust => Fact::Distrusted,
             Event::Closed => {
                 let is_late =

@@ -87,7 +87,7 @@ async fn an_idempotency_key_gives_one_ticket_per_operator_and_request() {
     assert!(ids.iter().all(|id| *id == ids[0]));
     file(&world.token, "y").await.expect(422).says("Idempotency-Key");
     world.mail_is_out().await;
-    assert_eq!(world.smtp.received(SCOTT, &[]).len(), 1);
+    assert_eq!(world.smtp.received(SCOTT, &["Approval needed"]).len(), 1);
     assert_ne!(
         file(&world.add_staff("second@provider.example", "operator").await, "x")
             .await

@@ -219,7 +219,12 @@ async fn a_cut_forged_or_expired_link_says_what_to_do() {
     ticket.reaches(&world, "lapsed").await;
     ticket.page(&world).await.says("No access was given");
     world.set_clock_ahead(latest_end + 30 * 86_400 + 1);
-    Browser::default().get(&link).await.expect(410).says("has expired").says("Ask Brightcart");
+    Browser::default()
+        .get(&link)
+        .await
+        .expect(410)
+        .says("has expired")
+        .says("The record is in your history");
 }
 
 #[tokio::test]
@@ -245,7 +250,9 @@ async fn the_link_comes_from_the_public_url_and_not_from_the_host_header() {
     )
     .await
     .expect(201);
-    assert!(world.smtp.nth(0, SCOTT, &[]).await.link().starts_with(&world.url("/t/")));
+    assert!(
+        world.smtp.nth(0, SCOTT, &["Approval needed"]).await.link().starts_with(&world.url("/t/"))
+    );
 }
 
 #[tokio::test]

@@ -120,12 +120,14 @@ async fn each_transition_names_its_actor_time_and_source() {
 #[tokio::test]
 async fn the_database_refuses_changes_to_the_ledger_even_from_a_superuser() {
     let world = World::start().await;
+    world.grant("read_only").await.connect().await.ok("SELECT 1").await;
     for mode in ["origin", "replica"] {
         world.ledger.ok(&format!("SET session_replication_role = {mode}")).await;
         for (table, change) in [
             ("ledger_entries", "leaf = ''"),
             ("statement_texts", "sealed = ''"),
             ("ledger_logs", "size = size - 1"),
+            ("checkpoints", "size = 0"),
         ] {
             for sql in [
                 format!("UPDATE {table} SET {change}"),
@@ -153,7 +155,7 @@ async fn a_transition_whose_entry_cannot_be_written_does_not_happen() {
     assert_eq!(world.ledger.ok("SELECT state FROM tickets").await, ["pending"]);
     assert_eq!(
         world.ledger.ok("SELECT kind FROM outbox ORDER BY 1").await,
-        ["code", "filed", "request"]
+        ["bulletin", "code", "filed", "request"]
     );
 
     world.ledger.ok("ALTER TABLE ledger_entries DROP CONSTRAINT broken").await;

@@ -69,7 +69,7 @@ async fn mail_outlasts_a_busy_mail_server_and_a_crash() {
         request_mail(&world, &ticket, "accepted").await;
     }
     world.mail_is_out().await;
-    assert_eq!(world.ledger.one("SELECT count(sealed_mail) FROM outbox").await, "0");
+    assert_eq!(world.ledger.one("SELECT count(sealed) FROM outbox").await, "0");
 }
 
 #[tokio::test]
@@ -166,6 +166,8 @@ async fn the_mail_of_a_whole_ticket_reads_as_in_the_snapshot() {
     for (pattern, stand_in) in [
         (r"http\S+/t/\S+", "LINK"),
         (r"http\S+/tickets/\S+", "STAFF-PAGE"),
+        (r"http\S+/history", "HISTORY"),
+        (r"glassgate-\w+\+\S+", "KEY"),
         (ticket.reference(), "REFERENCE"),
         (r"(?m)^\d{6}$", "CODE"),
         (r"\d+ \w{3} \d{4}, \d\d:\d\d UTC", "TIME"),

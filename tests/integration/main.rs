@@ -13,6 +13,7 @@ mod lifecycle;
 mod live_view;
 mod mail;
 mod oracle;
+mod record;
 mod reports;
 mod rights;
 mod routes;

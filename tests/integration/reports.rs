@@ -99,16 +99,16 @@ async fn the_report_of_an_admin_ticket_says_what_was_left_behind(world: World) {
     ))
     .await;
     let mut expected = vec![
-        "Added: default of the setting work_mem for the database".to_owned(),
-        "Changed: function public.total()".into(),
+"Changed: function public.total(), which runs with the rights of its owner (SECURITY DEFINER)".to_owned(),
         format!("Added: membership of {group}_friend in {group}"),
         format!("Changed: password of the role {owner}"),
-        "Added: trigger spy on public.orders".into(),
+        "Added: default of the setting work_mem for the database".into(),
+"Added: trigger spy on public.orders".into(),
         "Added: grant of SELECT on table public.orders to PUBLIC".into(),
         "Removed: grant of UPDATE on table public.orders to PUBLIC".into(),
     ];
     if world.run(&["database", "check", "scott", "orders"]).await.ok().contains("no superuser") {
-        expected.remove(3);
+        expected.remove(2);
         assert_has(comparison["gap"].as_str().unwrap(), "passwords were not compared");
     }
     assert_eq!(comparison["differences"], json!(expected));

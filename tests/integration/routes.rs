@@ -18,6 +18,19 @@ const TABLE: &[(&str, &str, [u16; 10])] = &[
     ("POST", "/login",                           [401; 10]),
     ("GET",  "/t/{token:.*}",                    [404; 10]),
     ("POST", "/t/{token:.*}",                    [404; 10]),
+    ("GET",  "/c/{token:.*}",                    [404; 10]),
+    ("POST", "/c/{token:.*}",                    [404; 10]),
+    ("GET",  "/logo",                            [404; 10]),
+    ("GET",  "/.well-known/glassgate-keys",      [200; 10]),
+    ("GET",  "/history",                         [200; 10]),
+    ("POST", "/history",                         [422; 10]),
+    ("GET",  "/history/{slug}",                  [303; 10]),
+    ("GET",  "/history/{slug}/{file}",           [303; 10]),
+    ("GET",  "/history/{slug}/tickets/{id}",     [303; 10]),
+    ("POST", "/history/{slug}/tickets/{id}",     [303; 10]),
+    ("GET",  "/customers",                       [303, 303,  200, 200, 200, 200,  303, 303, 303, 303]),
+    ("GET",  "/customers/{slug}",                [303, 303,  200, 200, 200, 200,  303, 303, 303, 303]),
+    ("GET",  "/customers/{slug}/{file}",         [303, 303,  403, 403, 403, 200,  303, 303, 303, 303]),
     ("GET",  "",                                 [303; 10]),
     ("GET",  "/",                                [303; 10]),
     ("GET",  "/tickets",                         [303, 303,  200, 200, 200, 200,  303, 303, 303, 303]),
@@ -98,7 +111,9 @@ async fn each_route_admits_exactly_the_callers_in_the_table() {
                 &route
                     .replace("{id}", &ticket.id)
                     .replace("{token:.*}", &ticket.id)
-                    .replace("{file}", "style.css"),
+                    .replace("static/{file}", "static/style.css")
+                    .replace("{file}", "export.jsonl")
+                    .replace("{slug}", "scott"),
             );
             let request = if *method == "GET" {
                 browser.request(method, &url)
@@ -110,7 +125,9 @@ async fn each_route_admits_exactly_the_callers_in_the_table() {
             assert_eq!(reply.header("x-frame-options"), "DENY");
 
             let was_turned_away = reply.header("location").contains("/login");
-            if reply.status == 303 && *route != "/logout" {
+            if route.starts_with("/history/") {
+                assert_eq!(reply.header("location"), world.url("/history"));
+            } else if reply.status == 303 && *route != "/logout" {
                 assert_eq!(
                     was_turned_away,
                     !(2..6).contains(&place),

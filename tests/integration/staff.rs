@@ -176,7 +176,7 @@ async fn a_mistake_in_the_form_is_named_and_what_was_typed_is_kept() {
     assert_eq!(
         world
             .ledger
-            .one("SELECT (SELECT count(*) FROM tickets) + (SELECT count(*) FROM outbox)")
+            .one("SELECT (SELECT count(*) FROM tickets) + (SELECT count(*) FROM outbox WHERE kind <> 'bulletin')")
             .await,
         "0"
     );
@@ -287,7 +287,7 @@ async fn everything_works_under_a_sub_path() {
     for target in
         pages.iter().flat_map(|page| captures(&page.body, r#"(?:href|src|action)="([^"]*)""#))
     {
-        assert!(target.starts_with("/tools/gate/") || target.starts_with('#'), "{target}");
+        assert!(target.starts_with("/tools/gate/") || target.starts_with(['#', '?']), "{target}");
     }
     operator.get(&world.url("/static/style.css")).await.expect(200);
 }

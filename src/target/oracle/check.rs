@@ -4,8 +4,9 @@ use super::Oracle;
 use super::client::OciError;
 use super::database::{Database, Status};
 use crate::clock;
-use crate::domain::{Recording, exact_time};
+use crate::domain::Recording;
 use crate::target::{Check, TargetError};
+use crate::words::exact_time;
 
 fn policy(right: &str, compartment: &str) -> String {
     format!(

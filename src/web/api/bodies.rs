@@ -15,6 +15,7 @@ use crate::site::Site;
 use crate::store::audit_imports::AuditImport;
 use crate::store::outbox::Delivery;
 use crate::store::tickets::Stored;
+use crate::words::Words;
 use crate::workflow::activity::Activity;
 use crate::workflow::requests::Request;
 use crate::workflow::{Error, Result};
@@ -132,7 +133,7 @@ pub struct Details {
     counts: Tally,
     notes: Vec<String>,
     /// After `admin`: what differs from before.
-    comparison: Option<Comparison>,
+    comparison: Option<ComparisonBody>,
 }
 
 impl Details {
@@ -143,8 +144,34 @@ impl Details {
             audit: activity.audit.map(Audit::from),
             sessions: activity.connected.len(),
             counts: activity.tally,
-            notes: activity.notes,
-            comparison: activity.comparison,
+            notes: activity.notes.into_iter().map(|note| note.text).collect(),
+            comparison: activity.comparison.as_ref().map(ComparisonBody::from),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Comparison)]
+pub struct ComparisonBody {
+    /// False if nothing at all could be compared.
+    was_made: bool,
+    /// Such as "Added: grant of SELECT on table public.orders to PUBLIC".
+    differences: Vec<String>,
+    count: usize,
+    /// What could not be compared, and why.
+    gap: Option<String>,
+}
+
+impl From<&Comparison> for ComparisonBody {
+    fn from(comparison: &Comparison) -> Self {
+        let w = Words::default();
+        let differences =
+            comparison.differences.iter().map(|difference| w.difference(difference)).collect();
+        Self {
+            was_made: comparison.was_made,
+            differences,
+            count: comparison.count,
+            gap: w.gap_in(comparison),
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::store::databases::Listed;
 use crate::web::guards::{SignedIn, Submitted, source};
 use crate::web::page::{Mistakes, html, parse_form, parse_query, redirect};
 use crate::workflow::requests::{self, Request};
-use crate::workflow::{App, Result, enrolment};
+use crate::workflow::{App, Result};
 
 #[derive(Template)]
 #[template(path = "staff/request.html")]
@@ -41,7 +41,7 @@ async fn render(
     typed: &Request,
     mistakes: &Mistakes,
 ) -> Result<HttpResponse> {
-    let databases = enrolment::list_databases(&app.store).await?;
+    let databases = crate::store::databases::list(&app.store, None).await?;
     html(
         mistakes.status,
         &RequestPage { site: &app.site, user, typed, mistakes, databases, form_id: Uuid::new_v4() },

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::site::Site;
 use crate::web::guards::{SESSION_COOKIE, Submitted, Unsent, require_same_origin, source};
-use crate::web::page::{Mistakes, cookie, html, parse_form, parse_query, redirect};
+use crate::web::page::{Mistakes, cookie, html, parse_form, parse_query, redirect, with_cookie};
 use crate::workflow::requests::Request;
 use crate::workflow::{App, Result, staff};
 
@@ -84,9 +84,5 @@ pub async fn sign_out(app: Data<App>, submitted: Submitted) -> Result<HttpRespon
 }
 
 fn with_session(site: &Site, next: &str, token: &str, lifetime: TimeDelta) -> Result<HttpResponse> {
-    let mut response = redirect(site, next);
-    response
-        .add_cookie(&cookie(site, "", SESSION_COOKIE, token, lifetime))
-        .map_err(anyhow::Error::from)?;
-    Ok(response)
+    with_cookie(redirect(site, next), &cookie(site, "", SESSION_COOKIE, token, lifetime))
 }

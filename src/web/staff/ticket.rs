@@ -15,9 +15,11 @@ use crate::gateway::console::{Answer, ROWS_SHOWN};
 use crate::site::Site;
 use crate::store::outbox::Delivery;
 use crate::store::tickets::Stored;
+use crate::web::download::send;
 use crate::web::guards::{SignedIn, Submitted, TicketId, source};
-use crate::web::page::{Mistakes, html, parse_form, redirect};
+use crate::web::page::{Mistakes, html, parse_form, redirect, wanted_file};
 use crate::web::statements::{StatementList, StatementQuery};
+use crate::words::Words;
 use crate::workflow::activity::{self, Activity};
 use crate::workflow::credentials::{self, Credentials};
 use crate::workflow::{App, Error, Result, reports, requests, tickets};
@@ -43,6 +45,7 @@ struct Echo {
 struct TicketPage<'a> {
     site: &'a Site,
     user: &'a SignedIn,
+    w: Words,
     now: Time,
     stored: &'a Stored,
     ticket: &'a Ticket,
@@ -61,6 +64,10 @@ pub async fn show(
     id: TicketId,
     request: HttpRequest,
 ) -> Result<HttpResponse> {
+    if wanted_file(&request)?.is_some() {
+        let stored = tickets::get(&app, &user.staff, id.get()?).await?;
+        return Ok(send(app.clone(), tickets::receipt(&app, &user.staff, &stored).await?));
+    }
     render(
         &app,
         &user,
@@ -166,6 +173,7 @@ async fn render(app: &App, user: &SignedIn, id: Uuid, echo: &Echo) -> Result<Htt
     let page = TicketPage {
         site: &app.site,
         user,
+        w: Words::default().about(&stored.ticket),
         now: clock::now(),
         stored: &stored,
         ticket: &stored.ticket,

@@ -34,7 +34,10 @@ async fn access_with_no_ticket_is_disabled_recorded_and_mailed_once() {
     }
     assert_eq!(oci.grant().await, Value::Null);
     assert_eq!(alarm_entries(&world).await, ["watch.found", "watch.closed"]);
-    assert_eq!(world.smtp.all().len(), 4);
+    assert_eq!(
+        world.smtp.all().iter().filter(|mail| mail.subject.contains("unapproved")).count(),
+        4
+    );
 }
 
 #[tokio::test]

@@ -22,6 +22,8 @@ pub struct Mail {
     pub text: String,
     pub html: String,
     pub headers: String,
+    pub attachment: Option<String>,
+    pub raw: String,
 }
 
 impl Mail {
@@ -67,6 +69,10 @@ impl Smtp {
                 text: mail.body_text(0).unwrap().replace("\r\n", "\n"),
                 html: mail.body_html(0).unwrap().replace("\r\n", "\n"),
                 headers: raw.split_once("\r\n\r\n").unwrap().0.into(),
+                attachment: mail
+                    .attachment(0)
+                    .map(|part| String::from_utf8(part.contents().into()).unwrap()),
+                raw: raw.clone(),
             }
         };
         files.map(parse).collect()

@@ -67,3 +67,9 @@ pub async fn listening(command: &mut Command) -> (Child, u16) {
     let port = BufReader::new(process.stdout.take().unwrap()).lines().next_line().await.unwrap();
     (process, port.expect("the server did not start").parse().unwrap())
 }
+
+/// In bytes, while the process runs.
+pub fn peak_memory(pid: u32) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    Some(super::captures(&status, r"VmHWM:\s*(\d+)").pop()?.parse::<u64>().ok()? << 10)
+}

@@ -318,10 +318,7 @@ impl World {
 impl Server {
     /// In bytes.
     pub fn peak_memory(&self) -> u64 {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", self.process.id().unwrap()))
-                .unwrap();
-        capture(&status, r"VmHWM:\s*(\d+)").parse::<u64>().unwrap() << 10
+        tools::peak_memory(self.process.id().unwrap()).unwrap()
     }
 }
 

@@ -1,0 +1,103 @@
+//! The gateway beside PgBouncer and a direct connection, in one run.
+
+use std::time::Instant;
+
+use crate::support::*;
+
+const ROUNDS: usize = 9;
+const SECONDS: &str = "3";
+
+/// Returns the transactions done, and their rate per second.
+async fn pgbench(url: &str) -> (u64, f64) {
+    let report = Ran::of(
+        tools::command("pgbench").args(["-S", "-n", "-c", "16", "-j", "2", "-T", SECONDS, url]),
+        "",
+    )
+    .await
+    .ok();
+    (
+        capture(&report, r"processed: (\d+)").parse().unwrap(),
+        capture(&report, r"tps = ([\d.]+)").parse().unwrap(),
+    )
+}
+
+async fn copy_out(url: &str, megabytes: f64) -> f64 {
+    let started = Instant::now();
+    Ran::of(
+        tools::command("psql").args([
+            "-X",
+            url,
+            "-c",
+            r"\copy (SELECT a.* FROM pgbench_accounts a, generate_series(1, 3)) to '/dev/null'",
+        ]),
+        "",
+    )
+    .await
+    .ok();
+    megabytes / started.elapsed().as_secs_f64()
+}
+
+/// Prints the round with the median ratio, and the range of all.
+fn report(what: &str, unit: &str, baseline: &str, mut rounds: Vec<(f64, f64)>) {
+    rounds.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
+    let ratio = |round: usize| rounds[round].0 / rounds[round].1;
+    let (ours, theirs) = rounds[ROUNDS / 2];
+    println!(
+        "{what}: gateway {ours:.0} {unit}, {baseline} {theirs:.0} {unit}, ratio {:.2} (rounds {:.2} to {:.2})",
+        ratio(ROUNDS / 2),
+        ratio(0),
+        ratio(ROUNDS - 1)
+    );
+}
+
+pub async fn measure() {
+    let (ledger, target) = (Postgres::durable(), Postgres::durable());
+    let (mut world, tenant) = (World::empty_on(&ledger).await, target.tenant().await);
+    world.has_own_clock = false;
+    let direct = format!("{}?sslmode=disable", tenant.url());
+    let mut fill = tools::command("pgbench");
+    Ran::of(
+        fill.args(["-i", "-q", "-s", "10", &direct])
+            .env("PGOPTIONS", format!("-c role={}", tenant.owner)),
+        "",
+    )
+    .await
+    .ok();
+    tenant.db.ok("CHECKPOINT").await;
+    let pooler = PgBouncer::start(&tenant, "pool_mode = session").await;
+    let pooled = tenant.url_at(pooler.port);
+    world.launch(&direct, tenant).await;
+    let ticket = world.grant("read_only").await;
+
+    let (mut rounds, mut transactions) = (vec![], 0);
+    for _ in 0..ROUNDS {
+        let (theirs, ours) = (pgbench(&pooled).await, pgbench(&ticket.url()).await);
+        transactions += ours.0;
+        rounds.push((ours.1, theirs.1));
+    }
+    let recorded: u64 = world
+        .ledger
+        .one("SELECT sum(cardinality(string_to_array(leaf, E'\\n'))) FROM ledger_entries WHERE event = 'statement.executed'")
+        .await
+        .parse()
+        .unwrap();
+    assert!(recorded >= transactions, "{transactions} ran and {recorded} were recorded");
+    report("pgbench -S, 16 clients", "tps", "PgBouncer", rounds);
+    println!(
+        "{transactions} transactions ran through the gateway, and {recorded} statements are in the ledger"
+    );
+
+    let started = Instant::now();
+    world.api("GET", &ticket.path("/statements?search=nothing+has+this")).await.expect(200);
+    println!("A search through all of them: {:.2} s", started.elapsed().as_secs_f64());
+
+    world.ledger.ok("CHECKPOINT").await;
+    let size = "SELECT 3 * sum(length(concat(aid, bid, abalance)) + octet_length(filler) + 4) / 1e6 FROM pgbench_accounts";
+    let megabytes: f64 = world.tenant().db.one(size).await.parse().unwrap();
+    let mut rounds = vec![];
+    for _ in 0..ROUNDS {
+        rounds.push((copy_out(&ticket.url(), megabytes).await, copy_out(&direct, megabytes).await));
+    }
+    report(&format!("COPY out, {megabytes:.0} MB"), "MB/s", "direct", rounds);
+    println!("The server's peak memory: {} MiB", world.server().peak_memory() >> 20);
+}

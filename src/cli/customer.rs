@@ -1,0 +1,132 @@
+//! `glassgate customer`, `approver` and `proposal`.
+
+use anyhow::Result;
+
+use super::print;
+use crate::domain::{Origin, Proposal, TypedPolicy};
+use crate::store::approvers::Roster;
+use crate::store::{Store, customers};
+use crate::words::{Words, minute};
+use crate::workflow::{enrolment, proposals};
+
+const ORIGIN: &Origin = &Origin::COMMAND;
+
+#[derive(clap::Subcommand)]
+pub enum CustomerCommand {
+    /// Add a customer and the people who decide for them
+    Add {
+        /// A short name for commands and the API
+        slug: String,
+        #[arg(long)]
+        name: String,
+        /// An approver's address; repeat it for several
+        #[arg(long = "approver", value_name = "EMAIL", required = true)]
+        approvers: Vec<String>,
+    },
+    /// List the customers
+    List,
+    /// Show a customer's policy, or change it; what is looser waits for the customer
+    Policy {
+        customer: String,
+        #[command(flatten)]
+        policy: TypedPolicy,
+    },
+}
+
+#[derive(clap::Subcommand)]
+pub enum ApproverCommand {
+    /// Propose a new approver, who counts after 24 hours or when a present one confirms
+    Add { customer: String, email: String },
+    /// Remove an approver at once; they keep the notices and the veto for 24 hours
+    Remove { customer: String, email: String },
+    /// List a customer's present approvers
+    List { customer: String },
+}
+
+#[derive(clap::Subcommand)]
+pub enum ProposalCommand {
+    /// List the changes that wait for customers
+    List,
+    /// Call one off
+    Withdraw { id: String },
+}
+
+pub fn tell_of(proposal: &Proposal) {
+    eprintln!(
+        "Proposed: {}. It takes effect 24 hours after the approvers have been mailed, or when one confirms. Its id is {}.",
+        Words::default().proposed(&proposal.change),
+        proposal.id
+    );
+}
+
+impl CustomerCommand {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        match self {
+            Self::Add { slug, name, approvers } => {
+                eprintln!(
+                    "Added the customer {}.",
+                    enrolment::add_customer(store, ORIGIN, &slug, &name, &approvers).await?.slug
+                );
+            }
+            Self::List => {
+                for customer in customers::search(store, "", None).await? {
+                    print(&format!("{}\t{}", customer.slug, customer.name))?;
+                }
+            }
+            Self::Policy { customer, policy } => {
+                let (policy, proposal) =
+                    enrolment::set_policy(store, ORIGIN, &customer, &policy).await?;
+                print(&Words::default().policy(&policy).join("\n"))?;
+                proposal.iter().for_each(tell_of);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl ApproverCommand {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        match self {
+            Self::Add { customer, email } => {
+                tell_of(&enrolment::add_approver(store, ORIGIN, &customer, &email).await?)
+            }
+            Self::Remove { customer, email } => {
+                let left = enrolment::remove_approver(store, ORIGIN, &customer, &email).await?;
+                eprintln!("Removed. Approvers left: {left}.");
+            }
+            Self::List { customer } => {
+                for approver in
+                    Roster::of(store, enrolment::find_customer(store, &customer).await?.id)
+                        .await?
+                        .present()
+                {
+                    print(approver.email.as_str())?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl ProposalCommand {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        match self {
+            Self::List => {
+                for waiting in proposals::waiting(store, None).await? {
+                    let (proposal, time) = (&waiting.proposal, minute(&waiting.takes_effect_at));
+                    print(&format!(
+                        "{}\t{}\t{time}\t{}",
+                        proposal.id,
+                        waiting.customer_slug,
+                        Words::default().proposed(&proposal.change)
+                    ))?;
+                }
+            }
+            Self::Withdraw { id } => {
+                proposals::withdraw(store, ORIGIN, &id).await?;
+                eprintln!("Withdrawn. The customer is told.");
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,172 @@
+//! `glassgate ledger` and `glassgate verify`.
+
+use std::fs::File;
+use std::io::{BufWriter, Write, stdin, stdout};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use uuid::Uuid;
+
+use super::print;
+use super::progress::Progress;
+use crate::domain::{Origin, SHORTEST_RETENTION};
+use crate::ledger::export::{Export, Pieces};
+use crate::ledger::{self, PROVIDER_LOG};
+use crate::store::{Store, customers, signing_keys};
+use crate::verify::{Kept, TrustedKeys, verify};
+use crate::workflow::{Error, downloads, enrolment, erasure, inspection, upkeep};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Print the key with which customers check checkpoints
+    Key,
+    /// Add a signing key and print it; the earlier ones stay valid
+    NewKey,
+    /// Print a customer's whole log, with its SQL
+    Export {
+        #[arg(required_unless_present = "provider")]
+        customer: Option<String>,
+        /// The provider's own log of staff and tokens instead
+        #[arg(long, conflicts_with = "customer")]
+        provider: bool,
+    },
+    /// Print one ticket's entries with their proofs
+    Receipt { ticket: Uuid },
+    /// Recompute every log, and compare the tickets with it
+    Check,
+    /// Remove the SQL and bind values of a customer's old tickets, and tell the customer
+    Erase {
+        customer: String,
+        /// Of the tickets that ended at least this many days ago [default: 30]
+        #[arg(long, value_name = "DAYS")]
+        older_than: Option<String>,
+        /// Of this ticket only
+        #[arg(long, value_name = "ID", conflicts_with = "older_than")]
+        ticket: Option<Uuid>,
+    },
+    /// After restoring a backup: tell every customer, and end all open tickets and waiting changes
+    Restored {
+        /// Yes, the ledger was restored
+        #[arg(long, required = true)]
+        confirm: bool,
+    },
+}
+
+impl Command {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        let origin = &Origin::COMMAND;
+        match self {
+            Self::Key => print(
+                signing_keys::verifiers(store)
+                    .await?
+                    .first()
+                    .context("the ledger's signing key is damaged")?,
+            ),
+            Self::NewKey => print(&upkeep::add_signing_key(store, origin).await?),
+            Self::Export { customer: None, .. } => {
+                write(store, &mut Export::of(store, PROVIDER_LOG).await?).await
+            }
+            Self::Export { customer: Some(slug), .. } => {
+                write(
+                    store,
+                    &mut Export::of(store, enrolment::find_customer(store, &slug).await?.id)
+                        .await?,
+                )
+                .await
+            }
+            Self::Receipt { ticket } => {
+                write(store, &mut *downloads::receipt_by_id(store, ticket).await?.pieces).await
+            }
+            Self::Check => check(store).await,
+            Self::Erase { customer, ticket: Some(id), .. } => {
+                erasure::erase_ticket(store, origin, &customer, id).await?;
+                eprintln!("Erased the ticket's text. The customer is told.");
+                Ok(())
+            }
+            Self::Erase { customer, older_than, ticket: None } => {
+                let age = older_than
+                    .as_deref()
+                    .map_or(Ok(SHORTEST_RETENTION), erasure::parse_age)
+                    .map_err(Error::in_field("--older-than"))?;
+                let id = enrolment::find_customer(store, &customer).await?.id;
+                match erasure::erase_older(store, origin, Some(id), age).await? {
+                    0 => eprintln!(
+                        "Nothing was erased: no ticket that ended {} days ago or more has any text.",
+                        age.num_days()
+                    ),
+                    count => {
+                        eprintln!("Tickets whose text was erased: {count}. The customer is told.")
+                    }
+                }
+                Ok(())
+            }
+            Self::Restored { .. } => {
+                let (customers, tickets) = upkeep::own_up_to_a_restore(store, origin).await?;
+                eprintln!(
+                    "Recorded. As soon as a server runs, it tells the customers ({customers}) and ends the open tickets ({tickets})."
+                );
+                Ok(())
+            }
+        }
+    }
+}
+
+async fn write(store: &Store, pieces: &mut dyn Pieces) -> Result<()> {
+    while let Some(piece) = pieces.next(store).await? {
+        stdout().write_all(&piece).context("cannot write the result")?;
+    }
+    Ok(())
+}
+
+async fn check(store: &Store) -> Result<()> {
+    let customers = customers::search(store, "", None)
+        .await?
+        .into_iter()
+        .map(|customer| (customer.id, customer.slug));
+    let logs: Vec<_> =
+        [(PROVIDER_LOG, "the provider".to_owned())].into_iter().chain(customers).collect();
+    let (mut progress, mut faults) =
+        (Progress::start("entries checked", ledger::size_of_all(store).await?), vec![]);
+    for (id, name) in &logs {
+        let found =
+            inspection::check_log(store, *id, &mut |entries| progress.advance(entries)).await?;
+        faults.extend(found.iter().map(|fault| format!("{name}: {fault}")));
+    }
+    progress.finish();
+    faults.iter().try_for_each(|fault| print(fault))?;
+    ensure!(faults.is_empty(), "the ledger failed its check");
+    print(&format!("All {} logs hold, and the tickets agree with them.", logs.len()))
+}
+
+#[derive(clap::Args)]
+pub struct Verify {
+    /// An export or a receipt; "-" reads standard input
+    file: PathBuf,
+    /// The provider's verifier key, from a mail or your page
+    #[arg(long = "key", value_name = "KEY", required = true)]
+    keys: Vec<String>,
+    /// A checkpoint that you kept, or the saved mail that has it; give as many as you have
+    #[arg(long = "checkpoint", value_name = "FILE")]
+    checkpoints: Vec<PathBuf>,
+}
+
+impl Verify {
+    pub fn execute(self) -> Result<()> {
+        let keys = TrustedKeys::parse(&self.keys)?;
+        let kept =
+            self.checkpoints.iter().map(|path| Kept::read(path)).collect::<Result<Vec<_>>>()?;
+        let (name, mut output) = (self.file.display(), BufWriter::new(stdout()));
+        let verdict = if self.file.as_os_str() == "-" {
+            verify(stdin(), keys, &kept, &mut output)
+        } else {
+            verify(
+                File::open(&self.file).with_context(|| format!("cannot read {name}"))?,
+                keys,
+                &kept,
+                &mut output,
+            )
+        };
+        verdict.with_context(|| format!("{name} does not verify"))?;
+        output.flush().context("cannot write the result")
+    }
+}

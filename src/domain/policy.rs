@@ -1,0 +1,191 @@
+//! A customer's rules for requests, and which changes to them are looser.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use strum::VariantArray;
+
+use super::{AccessType, Fields, Hours, Language, Locale, Zone, optional, whole_number};
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Policy {
+    pub approvals: u8,
+    pub access_types: BTreeSet<AccessType>,
+    pub max_hours: Hours,
+    pub decide_hours: u8,
+    pub require_case_id: bool,
+    pub language: Language,
+    pub time_zone: Zone,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self {
+            approvals: 1,
+            access_types: AccessType::VARIANTS.iter().copied().collect(),
+            max_hours: Hours::MOST,
+            decide_hours: 24,
+            require_case_id: false,
+            language: Language::default(),
+            time_zone: Zone::default(),
+        }
+    }
+}
+
+/// New values for some of the rules that protect the customer.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Loosening {
+    pub approvals: Option<u8>,
+    pub access_types: Option<BTreeSet<AccessType>>,
+    pub max_hours: Option<Hours>,
+    pub decide_hours: Option<u8>,
+    pub require_case_id: Option<bool>,
+}
+
+/// A policy as it was typed. An empty field keeps its value.
+#[derive(Debug, Clone, Default, Deserialize, clap::Args)]
+#[serde(default)]
+pub struct TypedPolicy {
+    /// How many approvers must agree, from 1 to 10
+    #[arg(long, value_name = "NUMBER", default_value = "", hide_default_value = true)]
+    pub approvals: String,
+    /// Those that may be asked for, with commas: read_only, read_write, admin
+    #[arg(long, value_name = "LIST", default_value = "", hide_default_value = true)]
+    pub access_types: String,
+    /// The longest duration, from 1 to 24
+    #[arg(long, value_name = "HOURS", default_value = "", hide_default_value = true)]
+    pub max_hours: String,
+    /// The time to decide, from 1 to 168
+    #[arg(long, value_name = "HOURS", default_value = "", hide_default_value = true)]
+    pub decide_hours: String,
+    /// Whether a request must name a case
+    #[arg(long, value_name = "true|false", default_value = "", hide_default_value = true)]
+    pub require_case_id: String,
+    /// Of the customer's pages and mail
+    #[arg(long, value_name = "en|de", default_value = "", hide_default_value = true)]
+    pub language: String,
+    /// Such as Europe/Berlin
+    #[arg(long, value_name = "ZONE", default_value = "", hide_default_value = true)]
+    pub time_zone: String,
+}
+
+impl TypedPolicy {
+    pub fn over(&self, present: &Policy) -> Result<Policy, Fields> {
+        fn set<T>(
+            fields: &mut Fields,
+            name: &str,
+            slot: &mut T,
+            parsed: Result<Option<T>, String>,
+        ) {
+            if let Some(Some(value)) = fields.take(name, parsed) {
+                *slot = value;
+            }
+        }
+        let types = |typed: &str| typed.split(',').map(AccessType::parse).collect();
+        let yes_or_no =
+            |typed: &str| typed.trim().parse().map_err(|_| "must be true or false".into());
+        let (mut policy, mut mistakes) = (present.clone(), Fields::default());
+        let fields = &mut mistakes;
+        set(
+            fields,
+            "approvals",
+            &mut policy.approvals,
+            optional(&self.approvals, |typed| whole_number(typed, 1..=10)),
+        );
+        set(fields, "access_types", &mut policy.access_types, optional(&self.access_types, types));
+        set(fields, "max_hours", &mut policy.max_hours, optional(&self.max_hours, Hours::parse));
+        set(
+            fields,
+            "decide_hours",
+            &mut policy.decide_hours,
+            optional(&self.decide_hours, |typed| whole_number(typed, 1..=168)),
+        );
+        set(
+            fields,
+            "require_case_id",
+            &mut policy.require_case_id,
+            optional(&self.require_case_id, yes_or_no),
+        );
+        set(fields, "language", &mut policy.language, optional(&self.language, Language::parse));
+        set(fields, "time_zone", &mut policy.time_zone, optional(&self.time_zone, Zone::parse));
+        if mistakes.0.is_empty() { Ok(policy) } else { Err(mistakes) }
+    }
+}
+
+impl Policy {
+    pub fn locale(&self) -> Locale {
+        Locale { language: self.language, zone: self.time_zone }
+    }
+
+    /// What of `wanted` can hold at once, and the rest, which would protect the customer less.
+    pub fn towards(&self, wanted: &Self) -> (Self, Option<Loosening>) {
+        fn if_other<T: PartialEq + Clone>(wanted: &T, at_once: &T) -> Option<T> {
+            (wanted != at_once).then(|| wanted.clone())
+        }
+        let at_once = Self {
+            approvals: self.approvals.max(wanted.approvals),
+            access_types: &self.access_types & &wanted.access_types,
+            max_hours: self.max_hours.min(wanted.max_hours),
+            decide_hours: self.decide_hours.min(wanted.decide_hours),
+            require_case_id: self.require_case_id || wanted.require_case_id,
+            ..wanted.clone()
+        };
+        let rest = Loosening {
+            approvals: if_other(&wanted.approvals, &at_once.approvals),
+            access_types: if_other(&wanted.access_types, &at_once.access_types),
+            max_hours: if_other(&wanted.max_hours, &at_once.max_hours),
+            decide_hours: if_other(&wanted.decide_hours, &at_once.decide_hours),
+            require_case_id: if_other(&wanted.require_case_id, &at_once.require_case_id),
+        };
+        (at_once, Some(rest).filter(|rest| *rest != Loosening::default()))
+    }
+
+    pub fn loosened(&self, by: &Loosening) -> Self {
+        Self {
+            approvals: by.approvals.unwrap_or(self.approvals),
+            access_types: by.access_types.clone().unwrap_or_else(|| self.access_types.clone()),
+            max_hours: by.max_hours.unwrap_or(self.max_hours),
+            decide_hours: by.decide_hours.unwrap_or(self.decide_hours),
+            require_case_id: by.require_case_id.unwrap_or(self.require_case_id),
+            ..self.clone()
+        }
+    }
+
+    /// All of its rules, in the form of a change.
+    pub fn rules(&self) -> Loosening {
+        Loosening {
+            approvals: Some(self.approvals),
+            access_types: Some(self.access_types.clone()),
+            max_hours: Some(self.max_hours),
+            decide_hours: Some(self.decide_hours),
+            require_case_id: Some(self.require_case_id),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_step_away_from_a_strict_policy_waits_and_every_step_towards_it_does_not() {
+        let strict = Policy {
+            approvals: 2,
+            access_types: [AccessType::ReadOnly].into(),
+            max_hours: Hours::ONE,
+            decide_hours: 4,
+            require_case_id: true,
+            ..Policy::default()
+        };
+        let loose = Policy::default();
+        assert_eq!(loose.towards(&strict), (strict.clone(), None));
+        assert_eq!(strict.towards(&loose), (strict.clone(), Some(loose.rules())));
+        assert_eq!(strict.loosened(&loose.rules()), loose);
+
+        let mixed =
+            Policy { approvals: 3, decide_hours: 5, language: Language::De, ..strict.clone() };
+        let rest = Loosening { decide_hours: Some(5), ..Loosening::default() };
+        assert_eq!(strict.towards(&mixed), (Policy { decide_hours: 4, ..mixed }, Some(rest)));
+    }
+}

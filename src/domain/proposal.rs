@@ -1,0 +1,70 @@
+//! A change that could reroute consent, and so waits for the customer.
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::{Actor, Email, Loosening, Named, Time};
+
+/// How long approvers have to object.
+pub const NOTICE_PERIOD: TimeDelta = TimeDelta::hours(24);
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Proposed {
+    Approver {
+        email: Email,
+    },
+    Policy {
+        rules: Loosening,
+    },
+    /// A database that is or was this customer's is enrolled anew, for them or for `to`.
+    Database {
+        name: String,
+        target_identity: String,
+        to: Option<Named>,
+    },
+}
+
+impl Proposed {
+    /// Only one proposal at a time may wait with the same subject.
+    pub fn subject(&self) -> String {
+        match self {
+            Self::Approver { email } => format!("approver {email}"),
+            Self::Policy { .. } => "policy".into(),
+            Self::Database { target_identity, .. } => format!("database {target_identity}"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "state", rename_all = "snake_case")]
+pub enum Standing {
+    Waiting,
+    /// It takes effect as soon as it can.
+    Confirmed {
+        by: Email,
+    },
+    Applied,
+    Vetoed {
+        by: Email,
+    },
+    Withdrawn,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Proposal {
+    pub id: Uuid,
+    /// Whose approvers are asked.
+    pub customer_id: Uuid,
+    pub change: Proposed,
+    pub proposed_by: Actor,
+    pub proposed_at: Time,
+    pub standing: Standing,
+}
+
+impl Proposal {
+    pub fn is_open(&self) -> bool {
+        matches!(self.standing, Standing::Waiting | Standing::Confirmed { .. })
+    }
+}

@@ -1,0 +1,63 @@
+//! The token in an approver's link: a short JWT that names one approver, and one ticket or proposal.
+
+use anyhow::Result;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use chrono::TimeDelta;
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::domain::Time;
+use crate::keys::Keys;
+
+/// How long a link goes on working when its matter is over.
+pub const LOOKING_BACK: TimeDelta = TimeDelta::days(30);
+
+#[derive(Clone, Copy, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Audience {
+    Ticket,
+    Proposal,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Claims {
+    /// The subject's id and then the approver's.
+    sub: String,
+    aud: String,
+    exp: i64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub subject_id: Uuid,
+    pub approver_id: Uuid,
+}
+
+pub fn sign(keys: &Keys, audience: Audience, link: Link, expires_at: Time) -> Result<String> {
+    let claims = Claims {
+        sub: URL_SAFE_NO_PAD
+            .encode([link.subject_id.into_bytes(), link.approver_id.into_bytes()].concat()),
+        aud: audience.to_string(),
+        exp: expires_at.timestamp(),
+    };
+    let mut header = Header::new(Algorithm::HS256);
+    header.typ = None;
+    Ok(jsonwebtoken::encode(&header, &claims, &EncodingKey::from_secret(keys.link_key())?)?)
+}
+
+/// Returns the link and its expiry, which the caller must compare with the time.
+pub fn decode(keys: &Keys, audience: Audience, token: &str) -> Result<(Link, Time)> {
+    let mut rules = Validation::new(Algorithm::HS256);
+    rules.set_audience(&[audience.to_string()]);
+    rules.set_required_spec_claims(&["aud", "exp"]);
+    rules.validate_exp = false;
+    let claims: Claims =
+        jsonwebtoken::decode(token, &DecodingKey::from_secret(keys.link_key())?, &rules)?.claims;
+    let ids = URL_SAFE_NO_PAD.decode(claims.sub)?;
+    let (subject, approver) = ids.split_at(ids.len() / 2);
+    let link =
+        Link { subject_id: Uuid::from_slice(subject)?, approver_id: Uuid::from_slice(approver)? };
+    Ok((link, Time::from_timestamp(claims.exp, 0).unwrap_or_default()))
+}

@@ -1,0 +1,59 @@
+//! The mail about access that nobody approved.
+
+use anyhow::Result;
+
+use super::letter::Letter;
+use super::{Outgoing, queue};
+use crate::domain::{Locale, StrayKind, Time};
+use crate::site::Site;
+use crate::store::alarms::Alarm;
+use crate::store::approvers::Roster;
+use crate::store::databases::Database;
+use crate::store::{Tx, customers, users};
+use crate::words::Words;
+
+/// Tells the customer's approvers and the provider's admins that stray access was found, or closed.
+pub async fn tell_of_alarm(
+    tx: &Tx,
+    site: &Site,
+    database: &Database,
+    alarm: &Alarm,
+    closed_at: Option<Time>,
+) -> Result<()> {
+    let (customer, now) =
+        (customers::get(tx, database.customer_id).await?, closed_at.unwrap_or(alarm.found_at));
+    let approvers = Roster::of(tx, customer.id).await?.told_at(now).into_iter();
+    let approvers = approvers.map(|approver| (approver.email, customer.policy.locale()));
+    let admins = users::admins(tx).await?.into_iter().map(|admin| (admin.email, Locale::default()));
+    for (reader, locale) in approvers.chain(admins).collect::<Vec<_>>() {
+        let w = Words::new(locale, &site.provider)
+            .with("customer", &customer.name)
+            .with("database", &database.name);
+        let mail = letter(&w, alarm, closed_at).addressed(site, &reader)?;
+        queue(tx, None, "alarm", &Outgoing::Mail(mail), now).await?;
+    }
+    Ok(())
+}
+
+fn letter(w: &Words, Alarm { stray, found_at, .. }: &Alarm, closed_at: Option<Time>) -> Letter {
+    let w = w.with("account", &stray.account);
+    let finding = match stray.kind {
+        StrayKind::NoTicket => w.say("stray-no-ticket"),
+        StrayKind::OtherTerms => w.say("stray-other-terms"),
+        StrayKind::DirectSession => w.say("stray-direct"),
+    };
+    let w = w.with("finding", finding);
+    let (letter, progress) = match closed_at {
+        None => (w.letter("mail-alarm"), w.say("stray-closing")),
+        Some(_) => (w.letter("mail-alarm-closed"), w.say("stray-closed")),
+    };
+    letter.and([format!("{progress} {}", w.say("stray-unrecorded"))]).facts([
+        (w.say("label-account"), Some(stray.account.clone())),
+        (w.say("label-access"), stray.access_type.clone()),
+        (w.say("label-ticket"), stray.ticket.map(|id| id.to_string())),
+        (w.say("label-from"), stray.client.clone()),
+        (w.say("label-since"), stray.since.map(|time| w.second(&time))),
+        (w.say("label-found"), Some(w.second(found_at))),
+        (w.say("label-closed"), closed_at.map(|time| w.second(&time))),
+    ])
+}

@@ -1,0 +1,222 @@
+//! The mail about one ticket.
+
+use anyhow::Result;
+
+use super::letter::Letter;
+use crate::domain::{Comparison, State, Ticket, Time};
+use crate::ledger::outcome::Tally;
+use crate::ledger::{self, Note};
+use crate::store::Tx;
+use crate::words::Words;
+
+const DIFFERENCES_MAILED: usize = 20;
+
+#[derive(Clone, Copy, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Notice<'a> {
+    Request,
+    /// The requester's copy of the request.
+    Filed,
+    Code {
+        code: &'a str,
+        expires_at: Time,
+    },
+    CodesLocked {
+        until: Time,
+    },
+    Approved,
+    Denied,
+    Withdrawn,
+    Lapsed,
+    Opened,
+    Ended(&'a Summary),
+    Noted {
+        note: &'a str,
+    },
+    Failed,
+}
+
+/// What the closing mail says of what was done.
+#[derive(Default)]
+pub struct Summary {
+    tally: Tally,
+    comparison: Option<Comparison>,
+    notes: Vec<Note>,
+}
+
+impl Summary {
+    pub async fn of(tx: &Tx, ticket: &Ticket) -> Result<Self> {
+        let timeline = ledger::timeline(tx, ticket).await?;
+        Ok(Self {
+            tally: Tally::of(tx, ticket.id).await?,
+            comparison: ledger::comparison(&timeline),
+            notes: ledger::notes(&timeline),
+        })
+    }
+}
+
+impl<'a> Notice<'a> {
+    /// What both sides are told when a ticket enters `state`.
+    pub fn of(state: State, summary: &'a Summary) -> Option<Self> {
+        Some(match state {
+            State::Approved => Self::Approved,
+            State::Denied => Self::Denied,
+            State::Withdrawn => Self::Withdrawn,
+            State::Lapsed => Self::Lapsed,
+            State::Active => Self::Opened,
+            State::Ended => Self::Ended(summary),
+            State::Failed => Self::Failed,
+            State::Pending | State::Enabling | State::Ending => return None,
+        })
+    }
+
+    pub fn kind(self) -> &'static str {
+        self.into()
+    }
+
+    pub(super) fn carries_a_checkpoint(self) -> bool {
+        matches!(self, Self::Request | Self::Opened | Self::Ended(_) | Self::Failed)
+    }
+
+    /// Without its link.
+    pub(super) fn letter(self, w: &Words, ticket: &Ticket, is_for_staff: bool) -> Letter {
+        let w = &w.about(ticket);
+        let until_the_end = || w.at(&ticket.planned_end.unwrap_or_default());
+        let letter = match self {
+            Self::Code { code, expires_at } => {
+                let letter = if ticket.granted.is_some() {
+                    w.letter("mail-code-read")
+                } else {
+                    w.letter("mail-code-approve")
+                };
+                // It leaves out the operator's own words, which could hold a link.
+                return letter.code(code, expires_at).facts(facts(w, ticket, None));
+            }
+            Self::Request => request(w.letter("mail-request"), ticket),
+            Self::Filed => w.at(&ticket.decide_by).letter("mail-filed"),
+            Self::CodesLocked { until } => {
+                w.at(&until).letter("mail-codes-locked").and([w.say("codes-locked-advice")])
+            }
+            Self::Approved => {
+                w.with("approvers", ticket.approvers().unwrap_or_default()).letter("mail-approved")
+            }
+            Self::Denied => w.letter("mail-denied"),
+            Self::Withdrawn => w.letter("mail-withdrawn"),
+            Self::Lapsed => w.letter("mail-lapsed").and(is_for_staff.then(|| w.say("file-again"))),
+            Self::Opened if is_for_staff => {
+                let watched = if ticket.is_on_oracle() {
+                    w.say("watched-by-oracle")
+                } else {
+                    w.say("watched-by-customer")
+                };
+                until_the_end().with("watched", watched).letter("mail-connect")
+            }
+            Self::Opened => until_the_end().letter("mail-opened"),
+            Self::Ended(_) => w
+                .with("closing", closing(w, ticket))
+                .letter("mail-ended")
+                .and(w.gap_in_record(ticket)),
+            Self::Noted { note } => w.letter("mail-noted").quotes(w.say("quote-note"), [note]),
+            Self::Failed => w.letter("mail-failed"),
+        };
+        let trouble = if ticket.state == State::Denied {
+            w.say("quote-denial")
+        } else {
+            w.say("quote-failure")
+        };
+        let letter = letter
+            .facts(facts(w, ticket, ticket.terms.case_id.clone()))
+            .quotes(trouble, &ticket.explanation)
+            .quotes(w.say("quote-reason"), [&ticket.terms.reason]);
+        match self {
+            Self::Ended(summary) if ticket.started_at.is_some() => {
+                report(letter, w, ticket, summary)
+            }
+            _ => letter,
+        }
+    }
+}
+
+fn request(letter: Letter, ticket: &Ticket) -> Letter {
+    let w = letter.w.clone();
+    let rights = w.rights(ticket).join(&format!(", {} ", w.say("and")));
+    let limits = w.limits(ticket).join(&format!(", {} ", w.say("or")));
+    let exception = |caveat| format!("{}: {}", w.say("label-exception"), w.caveat(caveat));
+    letter
+        .and([
+            w.with("rights", rights).with("limits", limits).say("request-rights"),
+            w.visibility(ticket),
+        ])
+        .and(ticket.terms.exceptions().into_iter().map(exception))
+        .and([format!(
+            "{} {}",
+            w.at(&ticket.decide_by).say("decide-deadline"),
+            w.say("request-keep")
+        )])
+}
+
+fn closing(w: &Words, ticket: &Ticket) -> String {
+    match ticket.started_at {
+        None => w.say("closing-unused"),
+        Some(_) if ticket.is_on_oracle() => {
+            w.with("recording", w.visibility(ticket)).say("closing-oracle")
+        }
+        Some(_) => w.say("closing-postgres"),
+    }
+}
+
+fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<String>); 9] {
+    let (terms, minute) = (&ticket.terms, |time: Option<Time>| time.map(|time| w.minute(&time)));
+    [
+        (w.say("label-operator"), Some(terms.operator.actor().to_string())),
+        (
+            w.say("label-database"),
+            Some(format!("{} ({})", terms.database.name, terms.customer.name)),
+        ),
+        (w.say("label-access"), Some(w.say("access-for-hours"))),
+        (w.say("label-case"), case),
+        (w.say("label-approved-by"), ticket.approvers()),
+        (w.say("label-started"), minute(ticket.started_at)),
+        (w.say("label-planned-end"), minute(ticket.planned_end)),
+        (w.say("label-actual-end"), minute(ticket.started_at.and(ticket.actual_end))),
+        (w.say("label-ticket"), Some(ticket.reference())),
+    ]
+}
+
+fn report(letter: Letter, w: &Words, ticket: &Ticket, summary: &Summary) -> Letter {
+    let Tally { reads, writes, errors, rows_returned, rows_changed } = summary.tally;
+    let statements = w
+        .with("reads", reads)
+        .with("writes", writes)
+        .with("errors", errors)
+        .say("summary-statements");
+    let rows = w.with("returned", rows_returned).with("changed", rows_changed).say("summary-rows");
+    let counts = [
+        (w.say("statements"), Some(statements)),
+        (w.say("label-rows"), Some(rows)),
+        (w.say("label-counting"), (writes > 0).then(|| w.say("how-counted"))),
+    ];
+    letter
+        .facts(counts.into_iter().filter(|_| !ticket.is_on_oracle()))
+        .quotes(w.say("quote-note"), summary.notes.iter().map(|note| &note.text))
+        .quotes(
+            w.say("comparison"),
+            summary.comparison.as_ref().map(|comparison| differences(w, comparison)),
+        )
+}
+
+fn differences(w: &Words, comparison: &Comparison) -> String {
+    let listed = comparison.differences.iter().take(DIFFERENCES_MAILED);
+    let remarks = [
+        (comparison.count == 0 && comparison.was_made).then(|| w.say("comparison-same")),
+        (comparison.count > DIFFERENCES_MAILED)
+            .then(|| w.with("total", comparison.count).say("comparison-first-of")),
+        comparison.was_made.then(|| w.say("comparison-scope")),
+        w.gap_in(comparison),
+    ];
+    listed
+        .map(|difference| w.difference(difference))
+        .chain(remarks.into_iter().flatten())
+        .collect::<Vec<_>>()
+        .join("\n")
+}

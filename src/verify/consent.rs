@@ -1,0 +1,84 @@
+//! The rules for who may consent: approvers and policies change only as the customer was promised.
+
+use std::collections::{BTreeSet, HashMap};
+
+use anyhow::{Context, Result, ensure};
+use uuid::Uuid;
+
+use crate::domain::{Actor, CLOCK_SKEW, Email, NOTICE_PERIOD, Policy, Proposed, Time};
+use crate::ledger::{Fact, Leaf};
+
+#[derive(Default)]
+pub struct Consent {
+    pub customer: Option<String>,
+    pub approvers: BTreeSet<Email>,
+    pub policy: Policy,
+    /// Each with the time from which it may take effect.
+    proposals: HashMap<Uuid, (Proposed, Time)>,
+}
+
+impl Consent {
+    pub fn take(&mut self, leaf: &Leaf) -> Result<()> {
+        match &leaf.fact {
+            Fact::CustomerAdded { name, approvers, .. } => {
+                ensure!(
+                    self.customer.replace(name.clone()).is_none(),
+                    "the customer is enrolled a second time"
+                );
+                self.approvers = approvers.iter().cloned().collect();
+            }
+            Fact::Proposed { proposal, change } => {
+                self.proposals.insert(*proposal, (change.clone(), leaf.time + NOTICE_PERIOD));
+            }
+            Fact::ProposalConfirmed { proposal, .. } => {
+                ensure!(
+                    self.is_approver(&leaf.actor),
+                    "a change is confirmed by someone who is no approver"
+                );
+                self.proposals.get_mut(proposal).context("it confirms no waiting change")?.1 =
+                    Time::MIN_UTC;
+            }
+            Fact::ProposalVetoed { proposal, .. } | Fact::ProposalWithdrawn { proposal, .. } => {
+                drop(self.proposals.remove(proposal))
+            }
+            Fact::ApproverAdded { email, proposal } => {
+                let proposed = self.ripe(Some(*proposal), leaf.time)?;
+                ensure!(
+                    proposed == Proposed::Approver { email: email.clone() },
+                    "it adds another approver than was proposed"
+                );
+                self.approvers.insert(email.clone());
+            }
+            Fact::ApproverRemoved { email } => drop(self.approvers.remove(email)),
+            Fact::PolicyChanged { policy, proposal } => {
+                if self.policy.towards(policy).1.is_some() {
+                    let Proposed::Policy { rules } = self.ripe(*proposal, leaf.time)? else {
+                        anyhow::bail!("no such policy was proposed")
+                    };
+                    ensure!(
+                        self.policy.loosened(&rules) == *policy,
+                        "it loosens the policy otherwise than was proposed"
+                    );
+                }
+                self.policy = policy.clone();
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn is_approver(&self, actor: &Actor) -> bool {
+        matches!(actor, Actor::Approver { email } if self.approvers.contains(email))
+    }
+
+    fn ripe(&mut self, id: Option<Uuid>, now: Time) -> Result<Proposed> {
+        let (change, from) = id
+            .and_then(|id| self.proposals.remove(&id))
+            .context("a change takes effect that was never announced, or was vetoed")?;
+        ensure!(
+            now + CLOCK_SKEW >= from,
+            "a change takes effect before its 24 hours are over, and nobody confirmed it"
+        );
+        Ok(change)
+    }
+}

@@ -1,0 +1,204 @@
+//! One ticket as the log tells it, and the rules that its entries must keep.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+use uuid::Uuid;
+
+use crate::domain::{
+    Access, Actor, CLOCK_SKEW, Effect, EndReason, SHORTEST_RETENTION, State, Terms, Time,
+};
+use crate::keys::sha256;
+use crate::ledger::{Fact, Leaf};
+
+/// Names recur in ticket after ticket, and each is kept once.
+#[derive(Default)]
+pub struct Names(HashSet<Arc<str>>);
+
+impl Names {
+    fn shared(&mut self, name: &str) -> Arc<str> {
+        self.0.get(name).cloned().unwrap_or_else(|| {
+            let name: Arc<str> = name.into();
+            self.0.insert(name.clone());
+            name
+        })
+    }
+}
+
+/// Small, because a log may have hundreds of thousands.
+pub struct Story {
+    pub id: Uuid,
+    pub fingerprint: [u8; 32],
+    pub operator: Arc<str>,
+    pub database: Arc<str>,
+    pub state: State,
+    /// What was asked, and then the least that any approver gave.
+    pub access: Access,
+    pub approvers: Vec<Arc<str>>,
+    pub is_approved: bool,
+    /// When it was asked, and then when it was approved.
+    pub since: Time,
+    /// By when it must be decided, and then by when it must start.
+    deadline: Time,
+    pub window: Option<(Time, Time)>,
+    /// When the access should have stopped.
+    pub due_end: Option<Time>,
+    pub actual_end: Option<Time>,
+    pub end_reason: Option<EndReason>,
+    pub statements: u32,
+    pub writes: u32,
+    last_statement: Time,
+    /// The first statement whose text is gone with no erasure to cover it.
+    pub missing_text: Option<u64>,
+    pub is_erased: bool,
+}
+
+pub fn fingerprint(terms: &Terms) -> Result<[u8; 32]> {
+    Ok(sha256(&[&serde_json::to_vec(terms)?]).as_slice().try_into()?)
+}
+
+impl Story {
+    pub fn new(
+        id: Uuid,
+        terms: &Terms,
+        time: Time,
+        decide_by: Time,
+        names: &mut Names,
+    ) -> Result<Self> {
+        Ok(Self {
+            id,
+            fingerprint: fingerprint(terms)?,
+            operator: names.shared(terms.operator.email.as_str()),
+            database: names.shared(&terms.database.name),
+            state: State::Pending,
+            access: terms.access,
+            approvers: vec![],
+            is_approved: false,
+            since: time,
+            deadline: decide_by,
+            window: None,
+            due_end: None,
+            actual_end: None,
+            end_reason: None,
+            statements: 0,
+            writes: 0,
+            last_statement: Time::MIN_UTC,
+            missing_text: None,
+            is_erased: false,
+        })
+    }
+
+    pub fn take(&mut self, leaf: &Leaf, names: &mut Names) -> Result<()> {
+        match &leaf.fact {
+            Fact::Approved { terms, granted, start_by } => {
+                self.approve(leaf, terms, *granted, names)?;
+                (self.is_approved, self.since) = (true, leaf.time);
+                self.deadline = start_by.context("the approval has no time to start by")?;
+            }
+            Fact::Opened { granted, started_at, planned_end } => {
+                let (start, end) =
+                    started_at.zip(*planned_end).context("the access has no window")?;
+                ensure!(
+                    self.is_approved && self.window.is_none() && self.state.is_granted(),
+                    "access opens with no approval in force"
+                );
+                ensure!(*granted == self.access, "access opens on other terms than were approved");
+                ensure!(
+                    end - start <= granted.duration_hours.duration(),
+                    "access opens for longer than was approved"
+                );
+                ensure!(start < self.deadline, "access opens after its approval has lapsed");
+                (self.window, self.due_end) = (Some((start, end)), Some(end));
+            }
+            Fact::SessionOpened { .. } => self.require_open(leaf.time)?,
+            Fact::StatementPrepared { .. } => {
+                self.require_open(leaf.time)?;
+                self.last_statement = self.last_statement.max(leaf.time);
+            }
+            Fact::StatementExecuted { effect, .. } => {
+                self.require_open(leaf.time)?;
+                self.count(*effect, leaf.time);
+            }
+            Fact::StatementImported { effect, ran_at, .. } => {
+                // These come by Oracle's clock, and Oracle may have enabled the account before it said so.
+                let is_inside = *ran_at + CLOCK_SKEW >= self.since
+                    && self.window.is_none_or(|(_, end)| *ran_at <= end + CLOCK_SKEW);
+                ensure!(
+                    self.is_approved && is_inside,
+                    "a statement lies outside its ticket's window"
+                );
+                self.count(*effect, leaf.time);
+            }
+            Fact::Closed { actual_end, end_reason, .. } => {
+                (self.actual_end, self.end_reason) = (*actual_end, *end_reason)
+            }
+            Fact::Erased => {
+                ensure!(
+                    self.last_statement + SHORTEST_RETENTION <= leaf.time,
+                    "it erases statements that are younger than 30 days"
+                );
+                (self.missing_text, self.is_erased) = (None, true);
+            }
+            _ => {}
+        }
+        leaf.state.map_or(Ok(()), |state| self.enter(state, leaf))
+    }
+
+    fn enter(&mut self, state: State, leaf: &Leaf) -> Result<()> {
+        let is_explained = match state {
+            State::Pending => self.state == State::Pending,
+            State::Approved => matches!(leaf.fact, Fact::Approved { .. }),
+            State::Enabling => self.state == State::Approved,
+            State::Active => matches!(leaf.fact, Fact::Opened { .. }),
+            _ => true,
+        };
+        ensure!(
+            is_explained,
+            "a ticket that is {} becomes {state} with no approval in force",
+            self.state
+        );
+        if state == State::Ending {
+            self.due_end = self.due_end.map(|end| end.min(leaf.time));
+        }
+        self.state = state;
+        Ok(())
+    }
+
+    fn approve(
+        &mut self,
+        leaf: &Leaf,
+        terms: &Terms,
+        granted: Access,
+        names: &mut Names,
+    ) -> Result<()> {
+        let Actor::Approver { email } = &leaf.actor else {
+            bail!("the approval is not an approver's")
+        };
+        ensure!(
+            self.state == State::Pending && leaf.time < self.deadline,
+            "it approves a request that no longer waits"
+        );
+        ensure!(fingerprint(terms)? == self.fingerprint, "it approves other terms than were asked");
+        ensure!(granted.is_within(self.access), "it grants more than was asked");
+        ensure!(*email != terms.operator.email, "the operator approves their own request");
+        self.approvers.push(names.shared(email.as_str()));
+        self.access = granted;
+        Ok(())
+    }
+
+    fn require_open(&self, time: Time) -> Result<()> {
+        let is_inside = self.window.is_some_and(|(start, end)| start <= time && time < end);
+        ensure!(
+            is_inside && self.state == State::Active,
+            "a session or statement lies outside its ticket's window"
+        );
+        Ok(())
+    }
+
+    fn count(&mut self, effect: Effect, time: Time) {
+        self.statements = self.statements.saturating_add(1);
+        self.writes = self.writes.saturating_add(u32::from(effect == Effect::Write));
+        self.last_statement = self.last_statement.max(time);
+    }
+}

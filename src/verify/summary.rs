@@ -1,0 +1,134 @@
+//! What a file that holds says, for a person to read.
+
+use std::io::{Result, Write};
+
+use tlog_tiles::Checkpoint;
+
+use super::Kept;
+use super::replay::{LATE_AFTER, Replay};
+use super::story::Story;
+use crate::domain::{State, hides_or_reorders_text};
+use crate::words::{Words, exact_time};
+
+/// The file's text must not steer the reader's terminal, or pass for a line of the summary.
+fn line(output: &mut impl Write, indent: usize, text: &str) -> Result<()> {
+    let plain = |c: char| if hides_or_reorders_text(c) || c == '\n' { ' ' } else { c };
+    writeln!(output, "{:indent$}{}", "", text.chars().map(plain).collect::<String>())
+}
+
+fn section(
+    output: &mut impl Write,
+    heading: &str,
+    lines: impl IntoIterator<Item = String>,
+) -> Result<()> {
+    for (place, text) in lines.into_iter().enumerate() {
+        if place == 0 {
+            writeln!(output, "\n{heading}")?;
+        }
+        line(output, 2, &text)?;
+    }
+    Ok(())
+}
+
+pub fn write(
+    output: &mut impl Write,
+    checkpoint: &Checkpoint,
+    replay: &Replay,
+    kept: &[Kept],
+) -> Result<()> {
+    let (origin, size, stories) = (checkpoint.origin(), checkpoint.size(), &replay.stories);
+    match (&replay.terms, &replay.consent.customer) {
+        (Some(terms), _) => line(
+            output,
+            0,
+            &format!(
+                "A receipt for {}, from the log {origin} of {size} entries.",
+                terms.customer.name
+            ),
+        )?,
+        (_, Some(customer)) => {
+            line(output, 0, &format!("The log of {customer}: {origin}, {size} entries."))?
+        }
+        _ => line(output, 0, &format!("The log {origin}, {size} entries."))?,
+    }
+    let grants = || stories.iter().filter(|story| story.is_approved);
+    writeln!(
+        output,
+        "Requests: {}. Approved: {}. Last entry: {}.",
+        stories.len(),
+        grants().count(),
+        exact_time(&replay.latest)
+    )?;
+    section(output, "Grants", grants().flat_map(grant))?;
+    let terms = replay.terms.iter().flat_map(|terms| {
+        [
+            Some(format!("Reason: {}", terms.reason)),
+            terms.case_id.as_ref().map(|case| format!("Case: {case}")),
+        ]
+    });
+    section(output, "The request", terms.flatten())?;
+    section(output, "Changes to the set-up", replay.changes.iter().cloned())?;
+
+    let overdue = stories.iter().filter(|story| {
+        !story.state.is_final() && story.due_end.is_some_and(|end| replay.latest - end > LATE_AFTER)
+    });
+    let overdue = overdue.map(|story| {
+        format!("Ticket {} is late: it is past its end, and not confirmed closed.", story.id)
+    });
+    let unknown = (replay.unknown_entries > 0).then(|| {
+        format!(
+            "{} entries are of a kind that only a newer Glassgate can hold to its rules.",
+            replay.unknown_entries
+        )
+    });
+    let findings: Vec<String> =
+        replay.findings.iter().cloned().chain(overdue).chain(unknown).collect();
+    let attention = if findings.is_empty() { "" } else { " See \"Look at these\" above." };
+    section(output, "Look at these", findings)?;
+
+    writeln!(
+        output,
+        "\nVerified: the signature, the hashes, the statement texts and the rules all hold.{attention}"
+    )?;
+    match kept.len() {
+        0 => writeln!(
+            output,
+            "No checkpoint was given. Add those from your mail with --checkpoint, to show that the log was not rewritten."
+        ),
+        1 => writeln!(output, "The log extends the checkpoint that you kept."),
+        count => writeln!(output, "The log extends all {count} checkpoints that you kept."),
+    }
+}
+
+fn grant(story: &Story) -> Vec<String> {
+    let Story { id, operator, database, access, statements, writes, .. } = story;
+    let terms = Words::default().granting(access).say("access-for-hours");
+    let mut lines = vec![
+        format!("{id}: {operator} on {database}, {terms}"),
+        format!("  approved by {} at {}", story.approvers.join(" and "), exact_time(&story.since)),
+    ];
+    let reason = story
+        .end_reason
+        .map(|reason| format!(" ({})", reason.to_string().replace('_', " ")))
+        .unwrap_or_default();
+    lines.push(match (story.window, story.actual_end) {
+        (Some((start, _)), Some(end)) => {
+            format!("  open from {} to {}{reason}", exact_time(&start), exact_time(&end))
+        }
+        (Some((start, end)), None) => format!(
+            "  open from {}, and planned to end at {}",
+            exact_time(&start),
+            exact_time(&end)
+        ),
+        (None, _) if matches!(story.state, State::Approved | State::Enabling) => {
+            "  not yet opened".into()
+        }
+        (None, _) => format!("  never opened{reason}"),
+    });
+    let erased = if story.is_erased { "; their text was erased" } else { "" };
+    lines.extend(
+        (story.window.is_some() || *statements > 0)
+            .then(|| format!("  statements: {statements}, of which writes: {writes}{erased}")),
+    );
+    lines
+}

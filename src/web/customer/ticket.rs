@@ -1,0 +1,147 @@
+//! The approver's page. The link alone shows it, with no cookie and no redirect. Only SQL needs more.
+
+use actix_web::web::{Bytes, Data};
+use actix_web::{HttpRequest, HttpResponse};
+use askama::Template;
+
+use super::{CodePrompt, Form, history, remember};
+use crate::clock;
+use crate::domain::{Recording, State, Ticket, Time};
+use crate::site::Site;
+use crate::store::signing_keys;
+use crate::store::tickets::Stored;
+use crate::web::download::send;
+use crate::web::guards::{require_same_origin, source};
+use crate::web::page::{Mistakes, cookie, html, parse_form, wanted_file, with_cookie};
+use crate::web::statements::{StatementList, StatementQuery};
+use crate::words::Words;
+use crate::workflow::activity::{self, Activity};
+use crate::workflow::challenge::CodeSending;
+use crate::workflow::consent::{self, Visit};
+use crate::workflow::{App, Error, Result, passes};
+
+/// What a form has brought about, besides the ticket's new state.
+#[derive(Default)]
+struct Done {
+    code_sending: Option<CodeSending>,
+    pass: Option<String>,
+}
+
+#[derive(Template)]
+#[template(path = "customer/ticket.html")]
+struct TicketPage<'a> {
+    site: &'a Site,
+    w: &'a Words,
+    now: Time,
+    stored: &'a Stored,
+    ticket: &'a Ticket,
+    is_by_link: bool,
+    may_approve: bool,
+    prompt: CodePrompt,
+    form: &'a Form,
+    mistakes: &'a Mistakes,
+    activity: Activity,
+    statements: StatementList<'a>,
+    keys: Vec<String>,
+}
+
+fn pass_cookie(ticket: &Ticket) -> String {
+    format!("glassgate_pass_{}", ticket.reference())
+}
+
+async fn visit(app: &App, request: &HttpRequest) -> Result<Visit> {
+    let path = request.match_info();
+    let mut visit = match path.get("token") {
+        Some(token) => consent::visit(app, token, source(request)).await?,
+        None => {
+            let reader = history::reader(app, request).await?;
+            let id = path.query("id").parse().map_err(|_| Error::broken_link())?;
+            reader.visit(app, path.query("slug"), id, source(request)).await?
+        }
+    };
+    remember(request, visit.w.locale);
+    if let Some(pass) = request.cookie(&pass_cookie(&visit.stored.ticket)) {
+        visit.show_pass(app, pass.value());
+    }
+    Ok(visit)
+}
+
+pub async fn show(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
+    match wanted_file(&request)? {
+        Some(file) => {
+            Ok(send(app.clone(), visit(&app, &request).await?.download(&app, &file).await?))
+        }
+        None => render(&app, &request, &Form::default(), Ok(Done::default())).await,
+    }
+}
+
+pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<HttpResponse> {
+    let visit = visit(&app, &request).await?;
+    if request.match_info().get("token").is_none() {
+        require_same_origin(&request)?;
+    }
+    let form: Form = parse_form(&body)?;
+    let (with_pass, done) =
+        (|pass| Done { pass: Some(pass), ..Done::default() }, |()| Done::default());
+    let outcome = match form.action.as_str() {
+        "send_code" => visit
+            .send_code(&app)
+            .await
+            .map(|sending| Done { code_sending: Some(sending), pass: None }),
+        "approve" => visit.approve(&app, &form.code).await.map(with_pass),
+        "unlock" => visit.unlock(&app, &form.code).await.map(with_pass),
+        "deny" => visit.deny(&app, &form.reason).await.map(done),
+        "revoke" => visit.revoke(&app, form.confirm == "yes").await.map(done),
+        _ => {
+            return Err(Error::field(
+                "action",
+                "must be send_code, approve, unlock, deny or revoke",
+            ));
+        }
+    };
+    render(&app, &request, &form, outcome).await
+}
+
+async fn render(
+    app: &App,
+    request: &HttpRequest,
+    form: &Form,
+    outcome: Result<Done>,
+) -> Result<HttpResponse> {
+    let (done, mistakes) = Mistakes::split(outcome)?;
+    let (mut visit, query) = (visit(app, request).await?, StatementQuery::of(request)?);
+    if let Some(pass) = &done.pass {
+        visit.show_pass(app, pass);
+    }
+    let ticket = &visit.stored.ticket;
+    let page = TicketPage {
+        site: &app.site,
+        w: &visit.w,
+        now: clock::now(),
+        stored: &visit.stored,
+        ticket,
+        is_by_link: request.match_info().get("token").is_some(),
+        may_approve: visit.approver.is_present(),
+        prompt: CodePrompt {
+            is_shown: mistakes.of("code").is_some() || visit.has_valid_code(app).await?,
+            sending: done.code_sending,
+        },
+        form,
+        mistakes: &mistakes,
+        activity: activity::of(app, &visit.stored).await?,
+        statements: StatementList {
+            page: visit.statements(app, query.for_a_page()?).await?,
+            query: &query,
+            shows_text: visit.is_unlocked,
+        },
+        keys: signing_keys::verifiers(&app.store).await?,
+    };
+    let response = html(mistakes.status, &page)?;
+    match done.pass {
+        Some(pass) => with_cookie(
+            response,
+            &cookie(&app.site, "/t", &pass_cookie(ticket), &pass, passes::LIFETIME),
+        ),
+        None => Ok(response),
+    }
+}

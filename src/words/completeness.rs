@@ -1,0 +1,76 @@
+//! Fails when a text is missing in a language, or when code asks for one that does not exist.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use fluent_syntax::ast::Entry;
+use regex_lite::Regex;
+use strum::VariantArray;
+
+use crate::domain::{AccessType, EndReason, Language, State};
+
+fn files(folder: &str) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+    let paths = entries.map(|entry| entry.unwrap().path());
+    paths
+        .flat_map(|path| if path.is_dir() { files(path.to_str().unwrap()) } else { vec![path] })
+        .collect()
+}
+
+fn matches(text: &str, pattern: &str) -> BTreeSet<String> {
+    Regex::new(pattern).unwrap().captures_iter(text).map(|found| found[1].to_owned()).collect()
+}
+
+/// Each key, with the values and the variants that its text names.
+fn texts(language: Language, with_staff: bool) -> BTreeMap<String, BTreeSet<String>> {
+    let mut texts = BTreeMap::new();
+    for file in files(&format!("templates/locales/{language}")) {
+        if !with_staff && file.ends_with("staff.ftl") {
+            continue;
+        }
+        let resource = fluent_syntax::parser::parse(std::fs::read_to_string(&file).unwrap());
+        for entry in resource.unwrap_or_else(|(_, errors)| panic!("{file:?}: {errors:?}")).body {
+            let Entry::Message(message) = entry else { continue };
+            let id = message.id.name;
+            let parts = message
+                .attributes
+                .into_iter()
+                .map(|part| (format!("{id}.{}", part.id.name), part.value));
+            for (key, pattern) in parts.chain(message.value.map(|value| (id.clone(), value))) {
+                texts.insert(key, matches(&format!("{pattern:?}"), r#"name: "([^"]+)""#));
+            }
+        }
+    }
+    texts
+}
+
+#[test]
+fn every_language_has_every_text_with_the_same_values() {
+    let english = texts(Language::En, false);
+    for &language in Language::VARIANTS {
+        let other = texts(language, false);
+        for key in english.keys().chain(other.keys()) {
+            assert_eq!(other.get(key), english.get(key), "{key} in {language}");
+        }
+    }
+}
+
+#[test]
+fn the_texts_are_exactly_those_that_are_asked_for() {
+    let sources = files("src")
+        .into_iter()
+        .chain(files("templates"))
+        .filter(|file| !file.ends_with("completeness.rs"));
+    let code: String = sources.map(|file| std::fs::read_to_string(file).unwrap()).collect();
+    let mut asked = matches(&code, r#"\b(?:say|letter)\(\s*"([\w.-]+)""#);
+    asked.extend(State::VARIANTS.iter().map(|state| format!("state-{state}")));
+    asked.extend(AccessType::VARIANTS.iter().map(|access| format!("access-{access}")));
+    asked.extend(EndReason::VARIANTS.iter().map(|reason| format!("end-{reason}")));
+    asked.extend(["added", "changed", "removed"].map(|change| format!("difference-{change}")));
+    let things = matches(include_str!("../target/postgres/inventory.rs"), r"ARRAY\[\s*'([a-z-]+)'");
+    asked.extend(things.iter().map(|kind| format!("thing-{kind}")));
+
+    let known: BTreeSet<String> =
+        texts(Language::En, true).into_keys().filter(|key| !key.contains('.')).collect();
+    assert_eq!(asked.symmetric_difference(&known).collect::<Vec<_>>(), [""; 0]);
+}

@@ -1,0 +1,49 @@
+//! A ticket's ledger entries in words. Staff and customer are shown the same.
+
+use super::Words;
+use crate::domain::{EndReason, Time};
+use crate::ledger::{Fact, Leaf};
+
+impl Words {
+    /// `None` for an entry that has no line of its own.
+    pub fn moment(&self, leaf: &Leaf) -> Option<String> {
+        let words = self.with("actor", self.actor(&leaf.actor));
+        let at = |time: &Time| words.at(time);
+        Some(match &leaf.fact {
+            Fact::Requested { terms, .. } => words.granting(&terms.access).say("moment-requested"),
+            Fact::RequestResent => words.say("moment-resent"),
+            Fact::CodesLocked { until } => at(until).say("moment-codes-locked"),
+            Fact::Approved { granted, .. } => words.granting(granted).say("moment-approved"),
+            Fact::Denied { reason } => words.with("text", reason).say("moment-denied"),
+            Fact::Withdrawn => words.say("moment-withdrawn"),
+            Fact::Lapsed => words.say("moment-lapsed"),
+            Fact::Enabling => words.say("moment-enabling"),
+            Fact::Opened { planned_end, .. } => at(planned_end.as_ref()?).say("moment-opened"),
+            Fact::GaveUp { cause } => words.with("cause", cause).say("moment-gave-up"),
+            Fact::Revoked => words.say("moment-revoked"),
+            Fact::GivenBack => words.say("moment-given-back"),
+            Fact::Expired { .. } => words.say("moment-expired"),
+            Fact::Interrupted { end_reason: EndReason::ClosedElsewhere } => {
+                words.say("moment-closed-elsewhere")
+            }
+            Fact::Interrupted { end_reason: EndReason::Bypassed } => words.say("moment-bypassed"),
+            Fact::Interrupted { end_reason } => words
+                .with("person", "")
+                .say(&format!("end-{end_reason}"))
+                .trim_end_matches('.')
+                .into(),
+            Fact::Noted { .. } => words.say("moment-noted"),
+            Fact::AuditComplete { .. } => words.say("moment-audit-complete"),
+            Fact::Distrusted => words.say("moment-distrusted"),
+            Fact::Closed { was_open_since: Some(since), .. } => {
+                at(since).say("moment-closed-unused")
+            }
+            Fact::Closed { delay: Some(cause), .. } => {
+                words.with("cause", cause).say("moment-closed-late")
+            }
+            Fact::Closed { delay: None, .. } => words.say("moment-closed"),
+            Fact::Erased => words.say("moment-erased"),
+            _ => return self.change(leaf),
+        })
+    }
+}

@@ -1,0 +1,254 @@
+//! Enrols, checks, moves and removes the customers' databases.
+
+use uuid::Uuid;
+
+use super::enrolment::{self, find_customer};
+use super::proposals::propose;
+use super::{Error, Result};
+use crate::clock;
+use crate::domain::{Named, Origin, Proposal, Proposed, Slug};
+use crate::ledger::{Fact, Leaf};
+use crate::notify::announce;
+use crate::store::customers::{self, Customer};
+use crate::store::databases::{self, Database};
+use crate::store::{Store, Tx, alarms, ticket_list, watches};
+use crate::target::oracle::Oci;
+use crate::target::{Check, Connection};
+
+/// Nothing was enrolled if the check has problems, or not yet if there is a proposal.
+pub struct Enrolled {
+    pub check: Check,
+    pub proposal: Option<Proposal>,
+}
+
+fn parse_name(typed: &str) -> Result<Slug> {
+    Slug::parse(typed).map_err(Error::in_field("database"))
+}
+
+pub(super) async fn find(store: &Store, customer: &Customer, typed_name: &str) -> Result<Database> {
+    let name = parse_name(typed_name)?;
+    if let Some(database) = databases::by_name(store, customer.id, &name).await? {
+        return Ok(database);
+    }
+    let known: Vec<String> = databases::list(store, Some(customer.id))
+        .await?
+        .into_iter()
+        .map(|listed| listed.name)
+        .collect();
+    let known = if known.is_empty() { "none".into() } else { known.join(", ") };
+    Err(Error::field(
+        "database",
+        format!("{:?} is not enrolled for {}, who has: {known}", name.as_str(), customer.slug),
+    ))
+}
+
+async fn run_check(oci: &Oci, connection: &Connection) -> Result<Check> {
+    connection.target(oci).check().await.map_err(|error| Error::Conflict(error.to_string()))
+}
+
+/// Apart from the one that it `replaces`, no database has its name or its identity.
+async fn require_free(tx: &Tx, database: &Database, replaces: Option<Uuid>) -> Result<()> {
+    let refuse = |cause: String| Err(Error::field("database", cause));
+    if databases::by_name(tx, database.customer_id, &parse_name(&database.name)?).await?.is_some() {
+        return refuse(format!(
+            "{} already has one named {}",
+            customers::get(tx, database.customer_id).await?.slug,
+            database.name
+        ));
+    }
+    if databases::identity_of_ledger(tx).await? == database.identity {
+        return refuse("it is Glassgate's own ledger, which holds every customer's record".into());
+    }
+    match databases::by_identity(tx, &database.identity).await? {
+        Some(other) if Some(other.id) != replaces => {
+            refuse(format!("it is already enrolled, as {} of {}", other.name, other.customer))
+        }
+        _ => Ok(()),
+    }
+}
+
+async fn insert(
+    tx: &Tx,
+    origin: &Origin,
+    database: &Database,
+    proposal: Option<Uuid>,
+) -> Result<()> {
+    let (name, target_identity, now) =
+        (database.name.clone(), database.identity.clone(), clock::now());
+    databases::insert(tx, database, now).await?;
+    watches::hurry(tx, database.id, now).await?;
+    let fact =
+        Fact::DatabaseAdded { name, target: database.connection.kind(), target_identity, proposal };
+    Ok(announce(tx, database.customer_id, Leaf::new(fact, origin, now)).await?)
+}
+
+/// `asked` is the customer whose database it is or was.
+async fn propose_to(
+    tx: &Tx,
+    origin: &Origin,
+    asked: Uuid,
+    to: &Customer,
+    database: Database,
+    replaces: Option<Uuid>,
+) -> Result<Proposal> {
+    let to =
+        (to.id != asked).then(|| Named { id: to.id, name: format!("{} ({})", to.name, to.slug) });
+    let change = Proposed::Database {
+        name: database.name.clone(),
+        target_identity: database.identity.clone(),
+        to,
+    };
+    propose(tx, origin, asked, change, Some((database, replaces))).await
+}
+
+pub async fn add(
+    store: &Store,
+    oci: &Oci,
+    origin: &Origin,
+    customer: &str,
+    name: &str,
+    connection: Connection,
+) -> Result<Enrolled> {
+    let (name, customer) = (parse_name(name)?, find_customer(store, customer).await?);
+    let check = run_check(oci, &connection).await?;
+    if !check.problems.is_empty() {
+        return Ok(Enrolled { check, proposal: None });
+    }
+    let (id, name, identity) = (Uuid::new_v4(), name.as_str().into(), check.identity.clone());
+    let database = Database {
+        id,
+        customer_id: customer.id,
+        name,
+        identity,
+        connection,
+        last_check: check.clone(),
+    };
+    let tx = enrolment::begin(store).await?;
+    require_free(&tx, &database, None).await?;
+    let proposal = match databases::former_customer(&tx, &database).await? {
+        Some(asked) => Some(propose_to(&tx, origin, asked, &customer, database, None).await?),
+        None => insert(&tx, origin, &database, None).await.map(|()| None)?,
+    };
+    tx.commit().await?;
+    Ok(Enrolled { check, proposal })
+}
+
+/// Proposes to the database's present customer that it become another's.
+pub async fn hand_over(
+    store: &Store,
+    origin: &Origin,
+    customer: &str,
+    name: &str,
+    to: &str,
+) -> Result<Proposal> {
+    let tx = enrolment::begin(store).await?;
+    let (from, to) = (find_customer(&tx, customer).await?, find_customer(&tx, to).await?);
+    let present = find(&tx, &from, name).await?;
+    let replaces = Some(present.id);
+    let moved = Database { id: Uuid::new_v4(), customer_id: to.id, ..present };
+    require_free(&tx, &moved, replaces).await?;
+    let proposal = propose_to(&tx, origin, from.id, &to, moved, replaces).await?;
+    tx.commit().await?;
+    Ok(proposal)
+}
+
+/// Writes nothing if it fails: with `Conflict` if it must wait, and with `Invalid` if it can never be.
+pub(super) async fn carry_out(
+    tx: &Tx,
+    database: Option<&Database>,
+    replaces: Option<Uuid>,
+    proposal: Uuid,
+) -> Result<()> {
+    let gone = || Error::field("database", "is no longer enrolled");
+    let mut database = database.ok_or_else(gone)?.clone();
+    require_free(tx, &database, replaces).await?;
+    if let Some(id) = replaces {
+        let present = databases::enrolled(tx, id).await?.ok_or_else(gone)?;
+        retire(tx, &Origin::SYSTEM, &present, Some(proposal)).await?;
+        database.connection = present.connection;
+    }
+    insert(tx, &Origin::SYSTEM, &database, Some(proposal)).await
+}
+
+async fn retire(
+    tx: &Tx,
+    origin: &Origin,
+    database: &Database,
+    proposal: Option<Uuid>,
+) -> Result<()> {
+    customers::take_turn(tx, database.customer_id).await?;
+    if ticket_list::any_unfinished_on(tx, database.id).await?
+        || !alarms::of_database(tx, database.id).await?.is_empty()
+    {
+        return Err(Error::Conflict(
+            "The database has a ticket or an alarm that is not over. End that first.".into(),
+        ));
+    }
+    let (name, target_identity, now) =
+        (database.name.clone(), database.identity.clone(), clock::now());
+    databases::retire(tx, database.id, now).await?;
+    Ok(announce(
+        tx,
+        database.customer_id,
+        Leaf::new(Fact::DatabaseRemoved { name, target_identity, proposal }, origin, now),
+    )
+    .await?)
+}
+
+pub async fn remove(store: &Store, origin: &Origin, customer: &str, name: &str) -> Result<()> {
+    let tx = enrolment::begin(store).await?;
+    retire(&tx, origin, &find(&tx, &find_customer(&tx, customer).await?, name).await?, None)
+        .await?;
+    Ok(tx.commit().await?)
+}
+
+async fn check_same_database(oci: &Oci, database: &Database) -> Result<Check> {
+    let mut check = run_check(oci, &database.connection).await?;
+    if check.problems.is_empty() && check.identity != database.identity {
+        check.problems.push(
+            "The address leads to another database than the one that was enrolled. To replace it, remove it and add the new one.".into(),
+        );
+    }
+    Ok(check)
+}
+
+/// Checks an enrolled database, and keeps the result.
+pub(super) async fn recheck(store: &Store, oci: &Oci, database: &Database) -> Result<Check> {
+    let checked = check_same_database(oci, database).await;
+    let result = match &checked {
+        Ok(check) if check.problems.is_empty() => Ok(check),
+        Ok(check) => Err(check.problems.join(" ")),
+        Err(error) => Err(error.to_string()),
+    };
+    databases::save_check(store, database.id, result, clock::now()).await?;
+    checked
+}
+
+pub async fn check(store: &Store, oci: &Oci, customer: &str, name: &str) -> Result<Enrolled> {
+    let database = find(store, &find_customer(store, customer).await?, name).await?;
+    Ok(Enrolled { check: recheck(store, oci, &database).await?, proposal: None })
+}
+
+/// Takes a new password or host name for the same database. It can never lead to another one.
+pub async fn repoint(
+    store: &Store,
+    oci: &Oci,
+    origin: &Origin,
+    customer: &str,
+    name: &str,
+    connection: Connection,
+) -> Result<Enrolled> {
+    let database =
+        Database { connection, ..find(store, &find_customer(store, customer).await?, name).await? };
+    let check = check_same_database(oci, &database).await?;
+    if check.problems.is_empty() {
+        let (tx, now) = (enrolment::begin(store).await?, clock::now());
+        databases::save_connection(&tx, &database).await?;
+        databases::save_check(&tx, database.id, Ok(&check), now).await?;
+        let fact =
+            Fact::ConnectionChanged { name: database.name, target_identity: database.identity };
+        announce(&tx, database.customer_id, Leaf::new(fact, origin, now)).await?;
+        tx.commit().await?;
+    }
+    Ok(Enrolled { check, proposal: None })
+}

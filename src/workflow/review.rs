@@ -1,0 +1,124 @@
+//! What an approver does with a proposed change, through its mailed link.
+
+use std::net::IpAddr;
+
+use super::challenge::{Challenge, CodeSending};
+use super::consent::require_present;
+use super::proposals::{apply_if_due, call_off, takes_effect_at};
+use super::{App, Error, Result, enrolment};
+use crate::clock;
+use crate::domain::{Origin, Proposal, Standing, Time};
+use crate::ledger::{self, Fact, Leaf};
+use crate::links::{self, Audience};
+use crate::notify::CodeFor;
+use crate::store::approvers::{Approver, Roster};
+use crate::store::proposals::{self, StoredProposal};
+use crate::store::{Tx, customers};
+use crate::words::Words;
+
+pub struct Review {
+    pub proposal: Proposal,
+    pub approver: Approver,
+    pub takes_effect_at: Time,
+    pub w: Words,
+    source: Option<IpAddr>,
+}
+
+/// Reads only. Whoever was told of a change keeps the veto for as long as it waits.
+pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Review> {
+    let (store, now) = (&app.store, clock::now());
+    let (link, expires_at) =
+        links::decode(&store.keys, Audience::Proposal, token).map_err(|_| Error::broken_link())?;
+    let proposal =
+        proposals::get(store, link.subject_id).await?.ok_or_else(Error::broken_link)?.proposal;
+    let customer = customers::get(store, proposal.customer_id).await?;
+    let approver = Roster::of(store, customer.id)
+        .await?
+        .find(link.approver_id)
+        .ok_or_else(Error::broken_link)?;
+    if now >= expires_at || !(proposal.is_open() || approver.is_told_at(now)) {
+        return Err(Error::Expired(customer.policy.locale()));
+    }
+    let w = Words::new(customer.policy.locale(), &app.site.provider)
+        .with("customer", customer.name)
+        .with("approver", &approver.email);
+    Ok(Review {
+        takes_effect_at: takes_effect_at(store, &proposal, now).await?,
+        proposal,
+        approver,
+        w,
+        source,
+    })
+}
+
+impl Review {
+    fn challenge(&self) -> Challenge<'_> {
+        Challenge { subject_id: self.proposal.id, holder: &self.approver.email, w: &self.w }
+    }
+
+    fn origin(&self) -> Origin {
+        Origin::approver(&self.approver.email, self.source)
+    }
+
+    async fn if_open(&self, tx: &Tx) -> Result<StoredProposal> {
+        let stored = proposals::get(tx, self.proposal.id).await?;
+        stored
+            .filter(|stored| stored.proposal.is_open())
+            .ok_or_else(|| Error::Conflict(self.w.say("proposal-settled")))
+    }
+
+    pub async fn has_valid_code(&self, app: &App) -> Result<bool> {
+        self.challenge().has_valid_code(&app.store, clock::now()).await
+    }
+
+    pub async fn send_code(&self, app: &App) -> Result<CodeSending> {
+        let (tx, now) = (app.store.begin().await?, clock::now());
+        self.if_open(&tx).await?;
+        require_present(&tx, &self.approver, &self.w).await?;
+        let Some(code) = self.challenge().issue(&tx, now).await? else {
+            return Ok(CodeSending::EnoughSent);
+        };
+        CodeFor::Proposal.send(&tx, &app.site, &self.w, &self.approver.email, code, now).await?;
+        app.commit(tx).await.map(|()| CodeSending::Sent)
+    }
+
+    pub async fn confirm(&self, app: &App, code: &str) -> Result<()> {
+        let (tx, now) = (enrolment::begin(&app.store).await?, clock::now());
+        let mut stored = self.if_open(&tx).await?;
+        require_present(&tx, &self.approver, &self.w).await?;
+        if let Err(wrong) = self.challenge().check(&tx, code, now).await? {
+            if let Some(until) = wrong.locked_until {
+                CodeFor::Proposal
+                    .tell_of_lock(&tx, &app.site, &self.w.at(&until), &self.approver.email, now)
+                    .await?;
+            }
+            app.commit(tx).await?;
+            return Err(wrong.refusal);
+        }
+        stored.proposal.standing = Standing::Confirmed { by: self.approver.email.clone() };
+        proposals::save(&tx, &stored, now).await?;
+        let fact = Fact::ProposalConfirmed {
+            proposal: self.proposal.id,
+            change: self.proposal.change.clone(),
+        };
+        ledger::append(&tx, self.proposal.customer_id, Leaf::new(fact, &self.origin(), now))
+            .await?;
+        apply_if_due(&tx, stored).await?;
+        app.commit(tx).await
+    }
+
+    pub async fn veto(&self, app: &App, is_ticked: bool) -> Result<()> {
+        if !is_ticked {
+            return Err(Error::field("confirm", self.w.say("fault-unticked")));
+        }
+        let tx = enrolment::begin(&app.store).await?;
+        call_off(
+            &tx,
+            &self.origin(),
+            self.if_open(&tx).await?,
+            Standing::Vetoed { by: self.approver.email.clone() },
+        )
+        .await?;
+        app.commit(tx).await
+    }
+}

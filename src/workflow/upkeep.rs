@@ -1,0 +1,50 @@
+//! What an admin does to the ledger as a whole, and what a server tidies by itself.
+
+use chrono::TimeDelta;
+
+use super::proposals::call_off;
+use super::{Result, enrolment};
+use crate::clock;
+use crate::domain::{EndReason, Origin, Standing};
+use crate::ledger::{self, Fact, Leaf, PROVIDER_LOG};
+use crate::notify::announce;
+use crate::store::{Store, codes, customers, proposals, signing_keys, strikes, tickets, tokens};
+
+/// Returns the new verifier key.
+pub async fn add_signing_key(store: &Store, origin: &Origin) -> Result<String> {
+    let tx = store.begin().await?;
+    let key = signing_keys::add(&tx).await?;
+    ledger::append(
+        &tx,
+        PROVIDER_LOG,
+        Leaf::new(Fact::KeyAdded { key: key.clone() }, origin, clock::now()),
+    )
+    .await?;
+    tx.commit().await?;
+    Ok(key)
+}
+
+/// A revocation or a veto may be among what was lost, so whatever was in force or waiting is ended.
+/// Returns how many customers are told, and how many tickets end.
+pub async fn own_up_to_a_restore(store: &Store, origin: &Origin) -> Result<(usize, u64)> {
+    let tx = enrolment::begin(store).await?;
+    let ended = tickets::order_stop(&tx, None, EndReason::Restored).await?;
+    for stored in proposals::open(&tx, None).await? {
+        call_off(&tx, origin, stored, Standing::Withdrawn).await?;
+    }
+    let customers = customers::search(&tx, "", None).await?;
+    for customer in &customers {
+        announce(&tx, customer.id, Leaf::new(Fact::Restored, origin, clock::now())).await?;
+    }
+    ledger::append(&tx, PROVIDER_LOG, Leaf::new(Fact::Restored, origin, clock::now())).await?;
+    tx.commit().await?;
+    Ok((customers.len(), ended))
+}
+
+pub async fn forget_expired(store: &Store) -> Result<()> {
+    let now = clock::now();
+    strikes::delete_expired(store, now).await?;
+    // Until then they count towards the limit on sending.
+    codes::delete_expired(store, now - TimeDelta::days(1)).await?;
+    Ok(tokens::delete_expired_sessions(store, now).await?)
+}

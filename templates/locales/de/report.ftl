@@ -1,0 +1,134 @@
+## Activity
+
+activity-now = Im Moment
+activity-report = Abschlussbericht
+print = Drucken
+connected = { $operator } ist verbunden
+connected-with = { $operator } ist mit { $application } verbunden
+connected-since = von { $source }, seit { $time }
+nobody-connected = Niemand ist verbunden.
+oracle-has-it = Was getan wurde, steht im Audit-Trail von Oracle.
+tally-reads = Lesend
+tally-writes = Schreibend
+tally-errors = Fehler
+tally-returned = Zeilen gelesen
+tally-changed = Zeilen geändert
+how-counted = Als schreibend zählen auch abgewiesene Anweisungen. Geänderte Zeilen sind so gezählt, wie die Datenbank sie meldet: mit zurückgerollten, und ohne die in WITH, DO, Funktionen oder Triggern geänderten.
+note-from = Notiz von { $operator }
+
+## Statements
+
+statements = Anweisungen
+statements-order = Anweisungen, neueste zuerst
+statements-locked = Ihr Text kann Ihre Daten enthalten, deshalb zeigt der Link allein ihn nicht.
+statements-send-code = Code zum Lesen senden
+statements-unlock = Anweisungen anzeigen
+statements-search = Anweisungen durchsuchen
+search = Suchen
+only-writes = Nur schreibende
+show = Anzeigen
+no-match = Keine Anweisung passt.
+no-match-yet = Unter den neuesten passt keine Anweisung. Suchen Sie bei den älteren weiter.
+none-ran = Es wurde keine Anweisung ausgeführt.
+none-yet = Noch nichts. Jede Anweisung wird protokolliert, bevor sie läuft, und erscheint hier.
+from-newest = Alle, ab der neuesten
+older-statements = Ältere Anweisungen
+prepared-as = unter dem Namen { $name }
+text-cut = … und { $count } weitere Zeichen, die im Protokoll stehen
+text-erased = Der Text wird nicht mehr aufbewahrt.
+audit-complete = Dieses Protokoll ist vollständig: Oracle Data Safe hat den Audit-Trail bis über das Ende des Zugriffs hinaus erfasst.
+audit-partial = Oracle Data Safe hat den Audit-Trail bis { $time } erfasst. Spätere Anweisungen können noch folgen.
+audit-none = Oracle Data Safe hat den Audit-Trail noch nicht erfasst. Die Anweisungen kommen nachträglich und in Schüben.
+audit-failed = Der letzte Abruf ist fehlgeschlagen: { $cause }
+effect-prepared = Vorbereitet
+effect-control = Sitzung
+effect-read = Lesen
+effect-write = Schreiben
+result-not-run = hierdurch nicht ausgeführt
+result-unknown = Ergebnis unbekannt
+result-running = läuft
+result-unfinished = lief nicht bis zum Ende
+result-returned =
+    { $count ->
+        [one] 1 Zeile gelesen
+       *[other] { $count } Zeilen gelesen
+    }
+result-changed =
+    { $count ->
+        [one] 1 Zeile geändert
+       *[other] { $count } Zeilen geändert
+    }
+result-copied =
+    { $count ->
+        [one] 1 Byte kopiert
+       *[other] { $count } Bytes kopiert
+    }
+error-refused = von der Datenbank abgewiesen ({ $code })
+error-unknown-name = nennt etwas, das es nicht gibt ({ $code })
+error-skipped = nach einem früheren Fehler übersprungen ({ $code })
+error-syntax = kein gültiges SQL ({ $code })
+error-stopped = vor dem Ende abgebrochen ({ $code })
+error-value = an einem Wert gescheitert ({ $code })
+error-constraint = hätte eine Regel der Tabelle verletzt ({ $code })
+error-conflict = nach einem Konflikt mit einer anderen Sitzung zurückgenommen ({ $code })
+error-other = fehlgeschlagen mit { $code }
+
+## What differs after admin access
+
+comparison = Was anders ist als vorher
+comparison-same = Bei Rechten, Rollen, Funktionen und Triggern wurde kein Unterschied gefunden.
+comparison-scope = Tabellen, Spalten und Zeilen werden nicht verglichen.
+comparison-others = Auch was andere während des Zugriffs geändert haben, steht hier.
+comparison-first-of = Dies sind die ersten von { $total }.
+comparison-no-passwords = Die Passwörter der Rollen wurden nicht verglichen, weil die verwaltende Rolle sie nicht lesen darf.
+comparison-failed = Die Datenbank ließ sich nicht mit dem Stand von vorher vergleichen: { $cause }
+difference-added = Neu: { $thing }
+difference-changed = Geändert: { $thing }
+difference-removed = Entfernt: { $thing }
+thing-grant =
+    Recht { $a } auf { $b ->
+        [database] Datenbank
+        [schema] Schema
+        [column] Spalte
+        [function] Funktion
+        [future] künftige Objekte von
+       *[table] Tabelle
+    } { $c } für { $d }
+thing-membership = Mitgliedschaft von { $a } in { $b }
+thing-function = Funktion { $a }
+thing-privileged-function = Funktion { $a }, die mit den Rechten ihres Eigentümers läuft (SECURITY DEFINER)
+thing-trigger = Trigger { $a } auf { $b }
+thing-view = Sicht { $a }
+thing-rule = Regel { $a } auf { $b }
+thing-policy = Policy { $a } auf { $b }
+thing-row-security = Sicherheit auf Zeilenebene für { $a }
+thing-role-setting = Vorgabe der Einstellung { $a } für { $b }
+thing-setting = Vorgabe der Einstellung { $a } für die Datenbank
+thing-transaction = vorbereitete Transaktion { $a }
+thing-password = Passwort der Rolle { $a }
+
+## The timeline
+
+timeline = Ablauf
+from-source = von { $source }
+moment-requested = { $actor } bat um { $access } für { $hours }
+moment-resent = { $actor } hat die Anfrage erneut gesendet
+moment-codes-locked = Zu viele falsche Codes für { $actor }, gesperrt bis { $time }
+moment-approved = { $actor } hat { $access } für { $hours } freigegeben
+moment-denied = { $actor } hat die Anfrage abgelehnt: { $text }
+moment-withdrawn = { $actor } hat die Anfrage zurückgezogen
+moment-lapsed = Das Ticket ist verfallen, ohne dass Zugriff gewährt wurde
+moment-enabling = Glassgate hat begonnen, das Konto zu öffnen
+moment-opened = Zugriff geöffnet, bis { $time }
+moment-gave-up = Das Öffnen wurde aufgegeben: { $cause }
+moment-revoked = { $actor } hat den Zugriff widerrufen
+moment-given-back = { $actor } hat den Zugriff beendet
+moment-expired = Die freigegebene Zeit ist abgelaufen
+moment-closed-elsewhere = Das Konto war außerhalb von Glassgate gesperrt worden
+moment-bypassed = Es wurde ein Zugriff gefunden, der von der Freigabe abweicht
+moment-noted = { $actor } hat eine Notiz hinzugefügt
+moment-audit-complete = Die Anweisungen aus dem Audit-Trail von Oracle sind vollständig
+moment-distrusted = Das Ticket war außerhalb von Glassgate verändert worden und wurde gestoppt
+moment-closed = Das Konto ist nachweislich geschlossen
+moment-closed-late = Das Konto ist nachweislich geschlossen. Grund der Verspätung: { $cause }
+moment-closed-unused = Das Konto ist nachweislich geschlossen. Oracle hatte es am { $time } aktiviert, und Glassgate hat das Passwort niemandem gegeben

@@ -1,0 +1,84 @@
+## The policy
+
+rule-approvals =
+    { $count ->
+        [one] Eine Freigabe öffnet den Zugriff.
+       *[other] { $count } Personen müssen freigeben, bevor der Zugriff geöffnet wird.
+    }
+rule-types =
+    { $count ->
+        [0] Keine Zugriffsart darf angefragt werden.
+       *[other] Angefragt werden darf: { $types }.
+    }
+rule-duration = Ein Zugriff dauert höchstens { $hours }.
+rule-decide = Eine Anfrage verfällt nach { $hours }.
+rule-case = Eine Anfrage muss einen Vorgang nennen.
+rule-no-case = Eine Anfrage muss keinen Vorgang nennen.
+rule-locale =
+    Seiten und E-Mails sind auf { $language ->
+        [de] Deutsch
+       *[en] Englisch
+    }, mit Zeiten in der Zone { $zone }.
+
+## Proposed changes
+
+proposed-approver = { $person } soll freigabeberechtigt werden
+proposed-policy = Die Regeln für Anfragen sollen gelockert werden
+proposed-move = Die Datenbank { $database } soll an einen anderen Kunden übergehen, { $other }
+proposed-database = Die Datenbank { $database } soll neu eingetragen werden
+consequence-approver = Diese Adresse könnte dann Zugriffe auf Ihre Datenbanken freigeben und lesen, was dort getan wurde.
+consequence-policy = Ab dann würde gelten:
+consequence-move = Über Zugriffe darauf würde dann dieser Kunde entscheiden, und Sie würden weder gefragt noch benachrichtigt.
+consequence-database = Diese Datenbank, oder eine dieses Namens, war schon einmal für Sie eingetragen und wurde entfernt. Anfragen unter diesem Namen würden der jetzt einzutragenden gelten.
+proposal-title = Eine Änderung für { $customer }
+proposal-badge = Noch nicht wirksam
+proposal-deadline = Sie wird etwa am { $time } von selbst wirksam, wenn niemand widerspricht.
+proposal-advice = Wenn Sie das nicht erwartet haben, widersprechen Sie. Andernfalls können Sie die Änderung bestätigen, damit sie sofort gilt.
+proposal-confirm-heading = Haben Sie das erwartet?
+proposal-send-code = Code zum Bestätigen senden
+proposal-confirm = Änderung bestätigen
+proposal-veto-confirm = Ich widerspreche dieser Änderung
+proposal-veto = Änderung verhindern
+proposal-confirmed = { $person } hat sie bestätigt. Sie wird wirksam, sobald die offenen Tickets der Datenbank abgeschlossen sind.
+proposal-applied = Diese Änderung ist wirksam geworden.
+proposal-vetoed = { $person } hat dieser Änderung widersprochen. Sie wird nicht wirksam.
+proposal-withdrawn = Diese Änderung wurde zurückgezogen. Sie wird nicht wirksam.
+proposal-settled = Über diese Änderung ist bereits entschieden.
+proposal-reach = Dieser Link ging an { $approver }. Wer ihn hat, kann die Änderung verhindern, aber nicht bestätigen.
+no-longer-approver = Sie sind nicht mehr freigabeberechtigt und können daher weder freigeben noch Anweisungen lesen. Widersprechen, ablehnen und beenden können Sie weiterhin.
+label-by = Von
+label-when = Wann
+mail-proposal = { $provider } hat für { $customer } diese Änderung vorgeschlagen: { $change }.
+    .subject = Bitte prüfen: { $change }
+    .headline = Eine Änderung braucht Ihre Aufmerksamkeit
+    .link = Änderung bestätigen oder verhindern
+mail-code-proposal = Geben Sie diesen Code auf der Seite der Änderung ein, um sie zu bestätigen. Er gilt zehn Minuten.
+    .subject = Ihr Code zur Bestätigung einer Änderung für { $customer }
+    .headline = Ihr Bestätigungscode
+
+## Changes that were made
+
+change-enrolled = Eingetragen, freigabeberechtigt: { $person }
+change-approver-added = { $person } ist jetzt freigabeberechtigt
+change-approver-removed = { $person } ist nicht mehr freigabeberechtigt
+change-policy = Die Regeln für Anfragen wurden geändert
+change-database-added = Die Datenbank { $database } wurde eingetragen
+change-database-removed = Die Datenbank { $database } ist nicht mehr für Sie eingetragen
+change-database-repointed = Die Datenbank { $database } wird jetzt mit einer anderen Adresse oder einem anderen Passwort erreicht
+change-proposed = Vorgeschlagen: { $change }
+change-confirmed = Bestätigt von { $actor }: { $change }
+change-vetoed = Verhindert von { $actor }: { $change }
+change-withdrawn = Zurückgezogen: { $change }
+change-stray = In { $database } wurde ein nicht freigegebener Zugriff als { $account } gefunden
+change-restored = Das Protokoll wurde aus einer Sicherung wiederhergestellt
+moment-erased = Der Text der Anweisungen eines Tickets wurde gelöscht
+mail-bulletin = Sie werden benachrichtigt, weil dies den Zugriff von { $provider } auf die Datenbanken von { $customer } betrifft.
+    .subject = Hinweis: { $change }
+    .headline = { $change }
+    .link = Zugriffsverlauf ansehen
+bulletin-enrolled = Wenn das Personal dort einmal Zugriff braucht, erhalten Sie eine E-Mail und entscheiden. Ohne Freigabe wird nichts geöffnet.
+bulletin-unwatched = Glassgate öffnet und überwacht sie nicht mehr für Sie. Wenn Sie das nicht erwartet haben, fragen Sie { $provider } nach dem Grund.
+bulletin-leaving = Diese Adresse kann ab sofort nichts mehr freigeben. Bis { $time } wird sie noch über Änderungen benachrichtigt und kann ihnen widersprechen. Wenn Sie das nicht erwartet haben, fragen Sie { $provider } vorher nach dem Grund.
+bulletin-erased = Gelöscht sind nur das SQL und seine Werte. Wer wann Zugriff hatte und wie viele Anweisungen liefen, bleibt im Protokoll. Gespeicherte Exporte und Belege bleiben mit ihrem Text gültig.
+bulletin-restored = Was nach dieser Sicherung protokolliert wurde, ist verloren, und Prüfpunkte aus dieser Zeit passen nicht mehr zum Protokoll. Bewahren Sie diese samt den E-Mails auf: Sie belegen, was geschehen ist. Alle offenen Tickets werden beendet. Prüfen Sie, ob die Freigabeberechtigten noch stimmen.
+end-restored = Gestoppt, weil das Protokoll aus einer Sicherung wiederhergestellt wurde.

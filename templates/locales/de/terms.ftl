@@ -1,0 +1,94 @@
+## Access and time
+
+access-read_only = Lesezugriff
+access-read_write = Lese- und Schreibzugriff
+access-admin = Administratorzugriff
+access-for-hours = { $access }, für { $hours }
+hours =
+    { $count ->
+        [one] 1 Stunde
+       *[other] { $count } Stunden
+    }
+actor-command = die Kommandozeile des Anbieters
+
+## States
+
+state-pending = Wartet
+state-approved = Freigegeben
+state-enabling = Wird geöffnet
+state-active = Aktiv
+state-ending = Wird beendet
+state-ended = Beendet
+state-failed = Fehlgeschlagen
+state-denied = Abgelehnt
+state-withdrawn = Zurückgezogen
+state-lapsed = Verfallen
+
+## Labels
+
+label-who = Wer
+label-why = Warum
+label-operator = Angefragt von
+label-case = Vorgang
+label-database = Datenbank
+label-access = Zugriff
+label-duration = Wie lange
+label-rights = Rechte
+label-record = Protokoll
+label-approved-by = Freigabe durch
+label-started = Beginn
+label-planned-end = Geplantes Ende
+label-actual-end = Wirkliches Ende
+label-ended-by = Beendet von
+label-ticket = Ticket
+label-exception = Ausnahme
+
+## Rights
+
+can = Darf { $right }
+cannot = Darf nicht: { $right }
+right-read = alle Daten dieser Datenbank lesen
+right-read-oracle = jede Tabelle dieser Datenbank und ihr Data Dictionary lesen
+right-write = Zeilen hinzufügen und bestehende Zeilen ändern
+right-all-data = alle Daten dieser Datenbank lesen, ändern und löschen
+right-own = als ihr Eigentümer handeln: Tabellen ändern oder löschen, Rechte vergeben und das Passwort des Eigentümers setzen, mit Folgen über den Zugriff hinaus
+right-administer = diese Datenbank verwalten, was das Lesen, Ändern und Löschen aller Daten einschließen kann
+right-outlast = Änderungen vornehmen, die den Zugriff überdauern, etwa an Benutzern und ihren Rechten
+limit-write = Zeilen hinzufügen, ändern oder löschen
+limit-delete = Zeilen löschen
+limit-alter = den Aufbau Ihrer Tabellen ändern
+limit-superuser = als Superuser des Servers handeln
+limit-other-database = andere Datenbanken verwalten
+oracle-privileges = Als Oracle-Benutzer SAAS_ADMIN, der dann standardmäßig diese Rechte hat: { $privileges }.
+caveat =
+    { $count ->
+        [0] { $kind }: { $objects }.
+       *[other] { $kind }: { $objects } und { $count } weitere.
+    }
+caveat-functions = Jedes Konto darf diese Funktionen mit SECURITY DEFINER ausführen, die Daten mit den Rechten ihres Eigentümers ändern können
+caveat-writes = Jedes Konto darf Folgendes ändern, weil PUBLIC es darf
+caveat-create = Jedes Konto darf eigene Objekte anlegen in
+caveat-row-security = Sicherheit auf Zeilenebene kann Zeilen verbergen in
+caveat-unchecked = Die Datenbank hat bei der Anfrage ihre Prüfung nicht bestanden, daher lässt sich das Konto vielleicht nicht öffnen
+caveat-out-of-reach = Die verwaltende Rolle kann keinen Zugriff geben auf
+
+## What is recorded
+
+recording-gateway = Jede Anweisung wird protokolliert, bevor sie läuft, und auf der Seite des Tickets angezeigt.
+recording-data-safe = Die von Oracle protokollierten Anweisungen erscheinen nachträglich auf der Seite des Tickets, sobald Oracle Data Safe sie erfasst.
+recording-oracle-only = Die Anweisungen stehen im Audit-Trail von Oracle und werden hier nicht angezeigt.
+gap-in-record = Dieses Protokoll ist vielleicht unvollständig: Das Konto wurde auch auf einem Weg benutzt, den Glassgate nicht aufzeichnet. Einzelheiten stehen in der Warn-E-Mail.
+
+## How a ticket ended
+
+outcome-denied = Abgelehnt von { $person }.
+outcome-withdrawn = Vor der Entscheidung zurückgezogen.
+outcome-unused = Die Freigabe wurde nicht rechtzeitig genutzt.
+outcome-undecided = Es wurde nicht rechtzeitig entschieden.
+end-expired = Die freigegebene Zeit ist abgelaufen.
+end-revoked = Widerrufen von { $person }.
+end-given_back = Vorzeitig beendet von { $person }.
+end-not_opened = Das Konto konnte nicht geöffnet werden.
+end-untrusted = Gestoppt, weil das Ticket außerhalb von Glassgate verändert wurde.
+end-closed_elsewhere = Das Konto wurde vorzeitig außerhalb von Glassgate gesperrt.
+end-bypassed = Gestoppt, weil ein Zugriff gefunden wurde, der von der Freigabe abweicht.

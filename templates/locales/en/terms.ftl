@@ -1,0 +1,94 @@
+## Access and time
+
+access-read_only = read-only
+access-read_write = read and write
+access-admin = admin
+access-for-hours = { $access }, for { $hours }
+hours =
+    { $count ->
+        [one] 1 hour
+       *[other] { $count } hours
+    }
+actor-command = the provider's command line
+
+## States
+
+state-pending = Pending
+state-approved = Approved
+state-enabling = Enabling
+state-active = Active
+state-ending = Ending
+state-ended = Ended
+state-failed = Failed
+state-denied = Denied
+state-withdrawn = Withdrawn
+state-lapsed = Lapsed
+
+## Labels
+
+label-who = Who
+label-why = Why
+label-operator = Operator
+label-case = Case
+label-database = Database
+label-access = Access
+label-duration = How long
+label-rights = Rights
+label-record = Record
+label-approved-by = Approved by
+label-started = Started
+label-planned-end = Planned end
+label-actual-end = Actual end
+label-ended-by = Ended by
+label-ticket = Ticket
+label-exception = Exception
+
+## Rights
+
+can = Can { $right }
+cannot = Cannot { $right }
+right-read = read all data in this database
+right-read-oracle = read every table in this database, and its data dictionary
+right-write = add rows and change existing rows
+right-all-data = read, change and delete all data in this database
+right-own = act as its owner: alter or drop tables, grant rights and set the owner's password, with effects that outlast the access
+right-administer = administer this database, which you should take to include reading, changing and deleting all data
+right-outlast = make changes that outlast the access, such as to users and their rights
+limit-write = add, change or delete rows
+limit-delete = delete rows
+limit-alter = alter your tables
+limit-superuser = act as a superuser of the server
+limit-other-database = administer any other database
+oracle-privileges = As the Oracle user SAAS_ADMIN, which by default then has: { $privileges }.
+caveat =
+    { $count ->
+        [0] { $kind }: { $objects }.
+       *[other] { $kind }: { $objects } and { $count } more.
+    }
+caveat-functions = Any account may run these SECURITY DEFINER functions, which can change data with their owner's rights
+caveat-writes = Any account may change these, because PUBLIC may
+caveat-create = Any account may create objects of its own in
+caveat-row-security = Row-level security may hide some or all rows of
+caveat-unchecked = The database failed its check when this was filed, so the account may not open
+caveat-out-of-reach = The managing role cannot grant access to
+
+## What is recorded
+
+recording-gateway = Every statement is recorded before it runs, and shown on the ticket's page.
+recording-data-safe = The statements that Oracle audits are shown on the ticket's page afterwards, as Oracle Data Safe collects them.
+recording-oracle-only = Statements are kept in Oracle's audit trail and will not be shown here.
+gap-in-record = This record may be incomplete: the account was also reached in a way that Glassgate does not record. The alert mail has the details.
+
+## How a ticket ended
+
+outcome-denied = Denied by { $person }.
+outcome-withdrawn = Withdrawn before anyone decided.
+outcome-unused = The approval was not used in time.
+outcome-undecided = Nobody decided in time.
+end-expired = The approved time ran out.
+end-revoked = Revoked by { $person }.
+end-given_back = Ended early by { $person }.
+end-not_opened = The account could not be opened.
+end-untrusted = Stopped because its record was changed outside Glassgate.
+end-closed_elsewhere = The account was disabled early, outside Glassgate.
+end-bypassed = Stopped because access was found that differs from what was approved.

@@ -1,0 +1,100 @@
+//! The customer's side of the record: the history, its files, and `glassgate verify`.
+
+use super::*;
+
+impl World {
+    pub async fn key(&self) -> String {
+        self.run(&["ledger", "key"]).await.ok()
+    }
+
+    pub async fn export(&self, customer: &str) -> String {
+        self.run(&["ledger", "export", customer]).await.ok() + "\n"
+    }
+
+    /// With no settings at all.
+    pub async fn verify_with(
+        &self,
+        key: &str,
+        file: impl AsRef<[u8]>,
+        checkpoints: &[&str],
+    ) -> Ran {
+        let mut command = tools::glassgate();
+        command.args(["verify", &self.write(&unique("file"), file), "--key", key]);
+        for checkpoint in checkpoints {
+            command.args(["--checkpoint", &self.write(&unique("kept"), checkpoint)]);
+        }
+        Ran::of(&mut command, "").await
+    }
+
+    pub async fn verify(&self, file: impl AsRef<[u8]>, checkpoints: &[&str]) -> Ran {
+        self.verify_with(&self.key().await, file, checkpoints).await
+    }
+
+    /// Checks the ledger and Scott's export, and returns the summary.
+    pub async fn verified(&self) -> String {
+        self.run(&["ledger", "check"]).await.ok();
+        self.verify(self.export("scott").await, &[]).await.ok()
+    }
+
+    /// Scott's entries that are of no ticket.
+    pub async fn changes(&self) -> Vec<String> {
+        let leaves = leaves_of(&self.export("scott").await)
+            .into_iter()
+            .filter(|leaf| leaf["ticket"].is_null());
+        leaves.map(|leaf| leaf["event"].as_str().unwrap().into()).collect()
+    }
+
+    /// Sends a form on the page that `url` leads to, and returns the code that is then mailed.
+    pub async fn code_after(&self, url: &str, to: &str, fields: &[(&str, &str)]) -> String {
+        let earlier = self.smtp.received(to, &["ode "]).len();
+        Browser::default().post(url, fields).await.expect(200);
+        self.smtp.nth(earlier, to, &["ode "]).await.code()
+    }
+
+    /// An approver's browser, signed in to their history.
+    pub async fn history_of(&self, approver: &str) -> Browser {
+        let url = self.url("/history");
+        let code =
+            self.code_after(&url, approver, &[("action", "send_code"), ("email", approver)]).await;
+        let fields = [("action", "open"), ("email", approver), ("code", &code)];
+        Browser::with_cookie_from(&Browser::default().post(&url, &fields).await.expect(303))
+    }
+
+    /// The link to the proposed change whose mail has `words` in its subject.
+    pub async fn proposal_link(&self, approver: &str, words: &str) -> String {
+        capture(
+            &self.smtp.nth(0, approver, &["Please review", words]).await.text,
+            r"(?m)^(http\S+/c/\S+)$",
+        )
+    }
+
+    pub async fn confirm(&self, approver: &str, words: &str) -> Reply {
+        let link = self.proposal_link(approver, words).await;
+        let code = self.code_after(&link, approver, &[("action", "send_code")]).await;
+        Browser::default().post(&link, &[("action", "confirm"), ("code", &code)]).await.expect(200)
+    }
+
+    pub async fn veto(&self, approver: &str, words: &str) -> Reply {
+        Browser::default()
+            .post(
+                &self.proposal_link(approver, words).await,
+                &[("action", "veto"), ("confirm", "yes")],
+            )
+            .await
+    }
+}
+
+pub fn lines_of(file: &str) -> Vec<Value> {
+    file.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+pub fn leaves_of(file: &str) -> Vec<Value> {
+    lines_of(file)
+        .iter()
+        .filter_map(|line| serde_json::from_str(line["leaf"].as_str()?).ok())
+        .collect()
+}
+
+pub fn file_of(lines: &[Value]) -> String {
+    lines.iter().map(|line| format!("{line}\n")).collect()
+}
