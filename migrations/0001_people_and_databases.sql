@@ -10,8 +10,10 @@ CREATE TABLE users (
     email text NOT NULL UNIQUE,
     name text NOT NULL,
     role text NOT NULL CONSTRAINT known_role CHECK (role IN ('operator', 'admin', 'auditor')),
-    password_hash text NOT NULL,
-    created_at timestamptz NOT NULL,
+    status text NOT NULL CONSTRAINT known_status CHECK (status IN ('enabled', 'disabled', 'no_role')),
+    password_hash text,
+    -- The sign-on provider, and its id for the person.
+    subject text UNIQUE,
     mac bytea NOT NULL
 );
 
@@ -21,9 +23,10 @@ CREATE TABLE staff_tokens (
     kind text NOT NULL CONSTRAINT known_kind CHECK (kind IN ('session', 'api')),
     user_id uuid NOT NULL REFERENCES users,
     created_at timestamptz NOT NULL,
-    expires_at timestamptz,
+    expires_at timestamptz NOT NULL,
     mac bytea NOT NULL,
-    CONSTRAINT a_session_expires CHECK (kind <> 'session' OR expires_at IS NOT NULL)
+    id uuid NOT NULL UNIQUE,
+    name text NOT NULL
 );
 
 -- Failed sign-ins and wrong codes, counted per subject until they expire.

@@ -8,10 +8,12 @@ CREATE TABLE tickets (
     requested_at timestamptz NOT NULL,
     decide_by timestamptz NOT NULL,
     decided_at timestamptz,
+    consents jsonb NOT NULL,
     granted jsonb,
     granted_by text,
     denied_by text,
     start_by timestamptz,
+    ready_at timestamptz,
     started_at timestamptz,
     planned_end timestamptz,
     actual_end timestamptz,
@@ -30,13 +32,15 @@ CREATE TABLE tickets (
     attempts integer NOT NULL DEFAULT 0,
     last_error text,
     waiting_for text,
+    remind_at timestamptz,
     -- An end reason that a command has ordered, and that the worker carries out.
     stop_order text,
     due_at timestamptz GENERATED ALWAYS AS (
         CASE
-            WHEN state IN ('pending', 'active') AND stop_order IS NOT NULL THEN to_timestamp(0)
-            WHEN state = 'pending' THEN decide_by
-            WHEN state = 'active' THEN planned_end
+            WHEN state IN ('pending', 'approved', 'active') AND stop_order IS NOT NULL THEN to_timestamp(0)
+            WHEN state = 'pending' THEN least(decide_by, remind_at)
+            WHEN state = 'active' THEN least(planned_end, remind_at)
+            WHEN state = 'approved' AND terms ->> 'start_within_hours' IS NOT NULL AND ready_at IS NULL THEN start_by
             WHEN state IN ('approved', 'enabling', 'ending') THEN to_timestamp(0)
         END
     ) STORED,
@@ -48,7 +52,7 @@ CREATE TABLE tickets (
     )),
     CONSTRAINT known_end_reason CHECK (
         end_reason IN ('expired', 'revoked', 'given_back', 'not_opened', 'untrusted', 'closed_elsewhere', 'bypassed',
-                       'restored')
+                       'restored', 'operator_disabled', 'first_stopped')
     ),
     CONSTRAINT a_grant_names_its_approver CHECK (
         state NOT IN ('approved', 'enabling', 'active')
@@ -111,6 +115,8 @@ CREATE TABLE outbox (
     sealed bytea,
     created_at timestamptz NOT NULL,
     finished_at timestamptz,
+    -- For a pause that is longer than `retry_at` may be.
+    not_before timestamptz,
     lease_until timestamptz,
     retry_at timestamptz,
     attempts integer NOT NULL DEFAULT 0,
@@ -119,5 +125,7 @@ CREATE TABLE outbox (
 );
 -- Serves the sender's search for waiting mail.
 CREATE INDEX outbox_waiting ON outbox (created_at) WHERE status = 'queued';
+-- Serves the first page's list of what could not be delivered.
+CREATE INDEX outbox_refused ON outbox (created_at) WHERE status = 'refused';
 -- Serves the delivery status on the ticket page.
 CREATE INDEX outbox_by_subject ON outbox (subject_id, created_at);

@@ -61,6 +61,7 @@ impl Server {
             (settings.site()?, settings.mailer()?, settings.proxies()?, settings.gateway_tls()?);
         let (oci, watch_interval, retention) =
             (settings.oci().await?, settings.watch_interval()?, settings.retention()?);
+        let sign_in = settings.sign_on.sign_in(&site)?;
         // Each of the gateway's sessions takes two files, and the usual soft limit is 1,024.
         rlimit::increase_nofile_limit(u64::MAX).context("cannot raise the limit on open files")?;
         let store = settings.open_store().await?;
@@ -76,7 +77,7 @@ impl Server {
         }
         let (host, port) = told_to_operators(settings, &site.origin, gateway_address)?;
         let gateway = GatewayAddress { host, port, has_tls: tls.is_some() };
-        let app = Arc::new(App::new(store, site, gateway, oci, watch_interval));
+        let app = Arc::new(App::new(store, site, gateway, oci, watch_interval, sign_in));
         let gateway = Gateway::new(app.clone());
         let http = web::server(app.clone(), gateway.clone(), proxies, listeners.http)?;
         tracing::info!(http = %http_address, gateway = %gateway_address, "listening");

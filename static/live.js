@@ -60,18 +60,19 @@ async function stayLive() {
   }
 }
 
-function offerOnlyTheCustomersDatabases() {
-  const [customer, database] = [document.querySelector("select#customer"), document.querySelector("select#database")];
-  if (!customer || !database) return;
-  const [prompt, ...all] = database.options;
-  const narrow = () => {
-    const theirs = all.filter((option) => option.dataset.customer === customer.value);
-    const chosen = theirs.length === 1 ? theirs[0] : theirs.find((option) => option.value === database.value);
-    database.replaceChildren(prompt, ...theirs);
-    (chosen ?? prompt).selected = true;
-  };
-  customer.addEventListener("change", narrow);
-  narrow();
+function suggestCustomers() {
+  const [customer, database] = [document.querySelector("[data-suggest]"), document.querySelector("#database")];
+  customer?.addEventListener("input", async () => {
+    const typed = customer.value;
+    const reply = await fetch(`${customer.dataset.suggest}?search=${encodeURIComponent(typed)}`, { redirect: "manual" });
+    /** @type {{slug: string, name: string, databases: string[]}[]} */
+    const found = reply.ok ? await reply.json() : [];
+    if (customer.value !== typed) return;
+    customer.list.replaceChildren(...found.map(({ slug, name }) => new Option(name, slug)));
+    const theirs = found.find(({ slug }) => slug === typed.trim().toLowerCase())?.databases ?? [];
+    database.list.replaceChildren(...theirs.map((name) => new Option(name)));
+    if (theirs.length === 1 && !database.value) database.value = theirs[0];
+  });
 }
 
 /** @param {string} className @param {string} text @returns {HTMLElement} */
@@ -100,6 +101,6 @@ document.addEventListener("keydown", (event) => {
 history.replaceState(null, "", main().dataset.url ? main().dataset.url + location.search + location.hash : location.href);
 remember(main());
 enhance();
-offerOnlyTheCustomersDatabases();
+suggestCustomers();
 setInterval(tick, 1000);
 stayLive();

@@ -22,6 +22,8 @@ pub enum CustomerCommand {
         /// An approver's address; repeat it for several
         #[arg(long = "approver", value_name = "EMAIL", required = true)]
         approvers: Vec<String>,
+        #[command(flatten)]
+        policy: TypedPolicy,
     },
     /// List the customers
     List,
@@ -52,20 +54,18 @@ pub enum ProposalCommand {
 }
 
 pub fn tell_of(proposal: &Proposal) {
-    eprintln!(
-        "Proposed: {}. It takes effect 24 hours after the approvers have been mailed, or when one confirms. Its id is {}.",
-        Words::default().proposed(&proposal.change),
-        proposal.id
-    );
+    eprintln!("{}", proposal.receipt());
 }
 
 impl CustomerCommand {
     pub async fn execute(self, store: &Store) -> Result<()> {
         match self {
-            Self::Add { slug, name, approvers } => {
+            Self::Add { slug, name, approvers, policy } => {
                 eprintln!(
                     "Added the customer {}.",
-                    enrolment::add_customer(store, ORIGIN, &slug, &name, &approvers).await?.slug
+                    enrolment::add_customer(store, ORIGIN, &slug, &name, &approvers, &policy)
+                        .await?
+                        .slug
                 );
             }
             Self::List => {
@@ -112,7 +112,7 @@ impl ProposalCommand {
     pub async fn execute(self, store: &Store) -> Result<()> {
         match self {
             Self::List => {
-                for waiting in proposals::waiting(store, None).await? {
+                for waiting in proposals::waiting(store, None, usize::MAX).await? {
                     let (proposal, time) = (&waiting.proposal, minute(&waiting.takes_effect_at));
                     print(&format!(
                         "{}\t{}\t{time}\t{}",

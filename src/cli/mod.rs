@@ -1,23 +1,27 @@
 //! The command line. Results go to standard output, and messages to standard error.
 
+mod api;
 mod customer;
 mod database;
+mod import;
 mod ledger;
 mod logging;
+mod operator;
 mod progress;
+mod staff;
 
 use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use uuid::Uuid;
 
-use crate::domain::{Email, Origin, Role};
+use crate::domain::Email;
 use crate::server::{Listeners, Server, stop_signal};
 use crate::settings::Settings;
-use crate::workflow::{Error, staff};
+use crate::workflow::Error;
 use crate::{clock, demo, keys, notify, text_file};
 
 /// Emergency database access that the customer approves, watches and can stop.
@@ -44,10 +48,13 @@ enum Command {
     Serve,
     /// Manage staff
     #[command(subcommand)]
-    User(UserCommand),
+    User(staff::UserCommand),
     /// Manage API tokens
     #[command(subcommand)]
-    Token(TokenCommand),
+    Token(staff::TokenCommand),
+    /// Send events to other systems
+    #[command(subcommand)]
+    Webhook(staff::WebhookCommand),
     /// Manage customers
     #[command(subcommand)]
     Customer(customer::CustomerCommand),
@@ -60,6 +67,8 @@ enum Command {
     /// Manage the customers' databases
     #[command(subcommand)]
     Database(database::Command),
+    /// Enrol customers, approvers and databases from a spreadsheet's CSV
+    Import(import::Import),
     /// Export, check and erase the record
     #[command(subcommand)]
     Ledger(ledger::Command),
@@ -68,28 +77,10 @@ enum Command {
     /// Check the way to the mail server
     #[command(subcommand)]
     Mail(MailCommand),
-}
-
-#[derive(Subcommand)]
-enum UserCommand {
-    /// Add a member of staff
-    Add {
-        email: String,
-        /// The name that customers see
-        #[arg(long)]
-        name: String,
-        #[arg(long, value_name = "operator|admin|auditor", value_parser = parse_role)]
-        role: Role,
-        /// Read the password from standard input
-        #[arg(long, required = true)]
-        password_stdin: bool,
-    },
-}
-
-#[derive(Subcommand)]
-enum TokenCommand {
-    /// Print a new API token, which has its user's rights
-    Create { email: String },
+    #[command(flatten)]
+    Operator(operator::Command),
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Subcommand)]
@@ -98,13 +89,18 @@ enum MailCommand {
     Test { email: String },
 }
 
-fn parse_role(typed: &str) -> Result<Role, &'static str> {
-    typed.parse().map_err(|_| "must be operator, admin or auditor")
+/// Every command takes the settings. Only the help of `serve` lists them, so that the others stay short.
+fn command_line() -> clap::Command {
+    let serving = std::env::args_os().any(|argument| argument == "serve");
+    let command = Cli::command()
+        .after_help("Settings are flags and GLASSGATE_ variables: see `glassgate serve --help`.");
+    command.mut_args(|setting| setting.hide(!serving))
 }
 
 /// Runs the command that the process was started with.
 pub fn run() -> ExitCode {
-    let cli = Cli::parse();
+    let cli =
+        Cli::from_arg_matches(&command_line().get_matches()).unwrap_or_else(|error| error.exit());
     logging::start(matches!(cli.command, Command::Serve));
     let outcome = tokio::runtime::Runtime::new().context("cannot start").and_then(|runtime| {
         let outcome = runtime.block_on(execute(cli.command, &cli.settings));
@@ -127,17 +123,16 @@ async fn execute(command: Command, settings: &Settings) -> Result<()> {
         Command::Serve => {
             Server::start(settings, || Listeners::bind(settings)).await?.run(stop_signal()?).await
         }
-        Command::User(UserCommand::Add { email, name, role, .. }) => {
-            let store = settings.open_store().await?;
-            let user =
-                staff::add_user(&store, &Origin::COMMAND, &email, &name, role, &line_from_stdin()?)
-                    .await?;
-            eprintln!("Added {} as {}.", user.email, user.role);
-            Ok(())
+        Command::User(command) => command.execute(&settings.open_store().await?).await,
+        Command::Token(command) => command.execute(&settings.open_store().await?).await,
+        Command::Webhook(command) => command.execute(&settings.open_store().await?).await,
+        Command::Import(command) => command.execute(settings).await,
+        Command::Operator(command) => command.execute(settings).await,
+        Command::Completions { shell } => {
+            let mut script = vec![];
+            clap_complete::generate(shell, &mut Cli::command(), "glassgate", &mut script);
+            print(&String::from_utf8(script)?)
         }
-        Command::Token(TokenCommand::Create { email }) => print(
-            &staff::create_token(&settings.open_store().await?, &Origin::COMMAND, &email).await?,
-        ),
         Command::Customer(command) => command.execute(&settings.open_store().await?).await,
         Command::Approver(command) => command.execute(&settings.open_store().await?).await,
         Command::Proposal(command) => command.execute(&settings.open_store().await?).await,

@@ -7,7 +7,7 @@ use actix_web::error::{ErrorInternalServerError, ErrorNotFound};
 use actix_web::web::{Data, Html, Path, get};
 use actix_web::{App, HttpResponse, HttpServer, Result, dev};
 use askama::Template;
-use mail_parser::MessageParser;
+use mail_parser::{MessageParser, MimeHeaders};
 
 use super::catcher::Mailbox;
 use crate::domain::Time;
@@ -26,6 +26,8 @@ struct Caught {
     received: Time,
     text: String,
     html: String,
+    /// Its name and its text.
+    attachment: Option<(String, String)>,
 }
 
 #[derive(Template)]
@@ -47,6 +49,9 @@ impl Inbox {
             received: Time::from_timestamp(mail.date()?.to_timestamp(), 0)?,
             text: mail.body_text(0)?.into(),
             html: mail.body_html(0)?.into(),
+            attachment: mail.attachment(0).and_then(|part| {
+                Some((part.attachment_name()?.into(), part.text_contents()?.into()))
+            }),
         })
     }
 

@@ -141,9 +141,11 @@ Glassgate's demo is running.
 4. Be Scott again: see your statement, stop the access, and read the closing report.
 
 {admin} and {auditor} have the same password.
+Scott's history is at {history}. The customer \"harbour\" reads German.
 For the other commands, load the demo's settings with: . {settings_file}
 Ctrl-C stops the demo. {fate}",
         staff = server.app.site.url("/login"),
+history = server.app.site.url("/history"),
         operator = samples::STAFF[0].0,
         admin = samples::STAFF[1].0,
         auditor = samples::STAFF[2].0,

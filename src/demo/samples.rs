@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use tokio_postgres::{Client, NoTls};
 
 use super::Memory;
-use crate::domain::{Origin, Role};
+use crate::domain::{Origin, Role, TypedPolicy};
 use crate::target::Connection;
 use crate::wire::Address;
 use crate::workflow::{self, App, databases, enrolment, staff};
@@ -25,6 +25,7 @@ struct Sample {
     slug: &'static str,
     name: &'static str,
     approver: &'static str,
+    locale: (&'static str, &'static str),
     /// As an SQL array.
     products: &'static str,
 }
@@ -34,12 +35,14 @@ const CUSTOMERS: [Sample; 2] = [
         slug: "scott",
         name: "Tiger Outfitters",
         approver: "scott@tiger.example",
+        locale: ("en", "UTC"),
         products: "{Trail tent,Down sleeping bag,Head torch,Rain shell,Camp stove,Walking poles,Day pack,Wool socks}",
     },
     Sample {
         slug: "harbour",
         name: "Harbour Books",
         approver: "mara@harbour.example",
+        locale: ("de", "Europe/Berlin"),
         products: "{Coastal atlas,Tide tables,Knots for beginners,Field guide to gulls,Galley cookbook,Blank logbook}",
     },
 ];
@@ -98,9 +101,14 @@ pub async fn enrol(app: &App, memory: &Memory) -> Result<()> {
             staff::add_user(store, origin, email, name, role, &memory.staff_password).await,
         )?;
     }
-    for Sample { slug, name, approver, .. } in CUSTOMERS {
+    for Sample { slug, name, approver, locale: (language, time_zone), .. } in CUSTOMERS {
+        let policy = TypedPolicy {
+            language: language.into(),
+            time_zone: time_zone.into(),
+            ..TypedPolicy::default()
+        };
         unless_present(
-            enrolment::add_customer(store, origin, slug, name, &[approver.into()]).await,
+            enrolment::add_customer(store, origin, slug, name, &[approver.into()], &policy).await,
         )?;
         let address = Address::parse(&memory.postgres_url(MANAGING_ROLE, &format!("{slug}_shop")))
             .map_err(anyhow::Error::msg)?;

@@ -17,6 +17,12 @@ pub enum Role {
     Auditor,
 }
 
+impl Role {
+    pub fn parse(typed: &str) -> Result<Self, String> {
+        typed.trim().parse().map_err(|_| "must be operator, admin or auditor".into())
+    }
+}
+
 /// A member of the provider's staff.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Staff {
@@ -31,12 +37,16 @@ impl Staff {
         self.role != Role::Auditor
     }
 
+    pub fn is_admin(&self) -> bool {
+        self.role == Role::Admin
+    }
+
     pub fn requested(&self, ticket: &Ticket) -> bool {
         ticket.terms.operator.id == self.id
     }
 
     pub fn may_end(&self, ticket: &Ticket) -> bool {
-        self.requested(ticket) || self.role == Role::Admin
+        self.requested(ticket) || self.is_admin()
     }
 
     /// Recorded SQL is the customer's data, so being an admin is not enough.

@@ -26,10 +26,10 @@ pub use policy::{Loosening, Policy, TypedPolicy};
 pub use proposal::{NOTICE_PERIOD, Proposal, Proposed, Standing};
 pub use stray::{Stray, StrayKind};
 pub use terms::{
-    Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Hours, Named, Person, REASON_LIMIT,
-    Recording, TargetKind, Terms,
+    Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Follows, Hours, NAME_LIMIT, Named,
+    Person, REASON_LIMIT, Recording, TargetKind, Terms,
 };
-pub use ticket::{EndReason, SHORTEST_RETENTION, State, Ticket};
+pub use ticket::{Consent, EndReason, SHORTEST_RETENTION, State, Ticket, reference};
 pub use transition::{CLOCK_SKEW, Event, transition};
 
 /// A moment, always in UTC.

@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use strum::VariantArray;
 
-use super::{AccessType, Fields, Hours, Language, Locale, Zone, optional, whole_number};
+use super::{
+    AccessType, FieldError, Fields, Hours, Language, Locale, Terms, Zone, optional, whole_number,
+};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Policy {
@@ -116,6 +118,33 @@ impl TypedPolicy {
 impl Policy {
     pub fn locale(&self) -> Locale {
         Locale { language: self.language, zone: self.time_zone }
+    }
+
+    /// The fields of a request that break it.
+    pub fn objections(&self, terms: &Terms) -> Vec<FieldError> {
+        let allowed: Vec<String> = self.access_types.iter().map(ToString::to_string).collect();
+        let objections = [
+            (
+                !self.access_types.contains(&terms.access.access_type),
+                "access_type",
+                format!("is not allowed by this customer, who allows: {}", allowed.join(", ")),
+            ),
+            (
+                terms.access.duration_hours > self.max_hours,
+                "duration_hours",
+                format!("must be at most {} for this customer", self.max_hours.number()),
+            ),
+            (
+                self.require_case_id && terms.case_id.is_none(),
+                "case_id",
+                "is required by this customer".into(),
+            ),
+        ];
+        objections
+            .into_iter()
+            .filter(|(applies, ..)| *applies)
+            .map(|(_, field, message)| FieldError::new(field, message))
+            .collect()
     }
 
     /// What of `wanted` can hold at once, and the rest, which would protect the customer less.

@@ -35,17 +35,26 @@ fn new_ticket(rng: &mut StdRng) -> Ticket {
         reason: "An incident".into(),
         case_id: None,
         secret_version_number: None,
+        approvals: rng.random_range(1..=2),
+        start_within_hours: rng.random_bool(0.3).then(|| any_access(rng).duration_hours),
+        follows: None,
         recording: Recording::Gateway,
         caveats: vec![],
     };
-    Ticket::new(Uuid::nil(), terms, DateTime::from_timestamp(1_800_000_000, 0).unwrap())
+    Ticket::new(
+        Uuid::nil(),
+        terms,
+        DateTime::from_timestamp(1_800_000_000, 0).unwrap(),
+        TimeDelta::hours(24),
+    )
 }
 
 fn any_event(rng: &mut StdRng, ticket: &Ticket, now: Time) -> Event {
     let by = address(["scott", "second", "operator"][rng.random_range(0..3)]);
-    match rng.random_range(0..23) {
-        0..=2 => Event::Approve { by, access: ticket.terms.access },
-        3..=4 => Event::Approve { by, access: any_access(rng) },
+    let approvers = vec![by.clone(), address("scott"), address("second")];
+    match rng.random_range(0..26) {
+        0..=2 => Event::Approve { by, access: ticket.terms.access, approvers },
+        3..=4 => Event::Approve { by, access: any_access(rng), approvers },
         5..=8 => Event::Enable,
         9..=12 => Event::Opened { at: now + TimeDelta::minutes(rng.random_range(-2..90)) },
         13 => Event::Deny { by, reason: "No".into() },
@@ -57,6 +66,8 @@ fn any_event(rng: &mut StdRng, ticket: &Ticket, now: Time) -> Event {
         19 => Event::Expire,
         20 => Event::Distrust,
         21 => Event::Interrupt(EndReason::Bypassed),
+        22 => Event::Stop(EndReason::OperatorDisabled),
+        23..=24 => Event::Ready,
         _ => Event::Closed,
     }
 }
@@ -106,7 +117,9 @@ fn the_histories_take_every_arrow_of_the_diagram_and_no_other() {
     let taken: HashSet<_> =
         HISTORIES.iter().flatten().map(|step| (step.before.state, step.after.state)).collect();
     let drawn = HashSet::from([
+        (Pending, Pending),
         (Pending, Approved),
+        (Approved, Approved),
         (Pending, Denied),
         (Pending, Withdrawn),
         (Pending, Lapsed),
@@ -125,14 +138,21 @@ fn the_histories_take_every_arrow_of_the_diagram_and_no_other() {
 }
 
 #[test]
-fn nothing_opens_without_a_timely_approval_by_someone_else() {
+fn nothing_opens_without_enough_timely_approvals_by_others_each_of_which_covers_it() {
     for_every_step(|earlier, step| {
+        let approver = |earlier: &Step| match &earlier.event {
+            Event::Approve { by, access, .. } if earlier.now < earlier.before.decide_by => {
+                Some((by.clone(), step.after.access().is_within(*access)))
+            }
+            _ => None,
+        };
+        let approvals: HashSet<_> = earlier.iter().filter_map(approver).collect();
+        let was_started = step.after.terms.start_within_hours.is_none()
+            || earlier.iter().any(|earlier| earlier.event == Event::Ready);
         !matches!(step.after.state, State::Enabling | State::Active)
-            || earlier.iter().any(|earlier| {
-                matches!(&earlier.event, Event::Approve { by, access }
-                    if *by != address("operator") && Some(*access) == step.after.granted)
-                    && earlier.now < earlier.before.decide_by
-            })
+            || (approvals.len() == usize::from(step.after.terms.approvals)
+                && was_started
+                && approvals.iter().all(|(by, covers)| *covers && *by != address("operator")))
     });
 }
 

@@ -6,9 +6,12 @@ use strum::{Display, EnumString, VariantArray};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{Actor, Email};
+use super::{Actor, Email, Time};
+
+const TIME_TO_START: TimeDelta = TimeDelta::hours(4);
 
 pub const REASON_LIMIT: usize = 4000;
+pub const NAME_LIMIT: usize = 200;
 pub const CASE_ID_LIMIT: usize = 200;
 
 /// Ordered from the fewest rights to the most.
@@ -38,6 +41,11 @@ pub enum AccessType {
 }
 
 impl AccessType {
+    /// Itself first.
+    pub fn and_lower(self) -> Vec<Self> {
+        Self::VARIANTS.iter().rev().copied().filter(|other| *other <= self).collect()
+    }
+
     pub fn parse(typed: &str) -> Result<Self, String> {
         typed.trim().parse().map_err(|_| "must be read_only, read_write or admin".into())
     }
@@ -55,6 +63,15 @@ impl Hours {
 
     pub fn parse(typed: &str) -> Result<Self, String> {
         typed.trim().parse::<i32>().map_err(|_| Self::RULE)?.try_into()
+    }
+
+    pub fn number(self) -> u8 {
+        self.0
+    }
+
+    /// Itself first.
+    pub fn and_fewer(self) -> Vec<Self> {
+        (1..=self.0).rev().map(Self).collect()
     }
 
     pub fn duration(self) -> TimeDelta {
@@ -87,6 +104,14 @@ pub struct Access {
 }
 
 impl Access {
+    /// What both allow.
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            access_type: self.access_type.min(other.access_type),
+            duration_hours: self.duration_hours.min(other.duration_hours),
+        }
+    }
+
     pub fn is_within(self, other: Self) -> bool {
         self.access_type <= other.access_type && self.duration_hours <= other.duration_hours
     }
@@ -172,6 +197,13 @@ impl CaveatKind {
     }
 }
 
+/// The open ticket that a request for more time is to follow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Follows {
+    pub ticket: Uuid,
+    pub planned_end: Time,
+}
+
 /// Fixed when the ticket is filed.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Terms {
@@ -190,12 +222,25 @@ pub struct Terms {
     /// An existing version of the database's Vault secret.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub secret_version_number: Option<i64>,
+    /// How many approvers must agree.
+    pub approvals: u8,
+    /// It opens when the operator is ready, at most this long after the approval.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start_within_hours: Option<Hours>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub follows: Option<Follows>,
     pub recording: Recording,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub caveats: Vec<Caveat>,
 }
 
 impl Terms {
+    /// When an approval lapses if the account has not opened.
+    pub fn start_by(&self, approved_at: Time) -> Time {
+        let earliest = self.follows.map_or(approved_at, |first| first.planned_end.max(approved_at));
+        earliest + self.start_within_hours.map_or(TIME_TO_START, Hours::duration)
+    }
+
     /// What the approver must be told besides the access type.
     pub fn exceptions(&self) -> Vec<&Caveat> {
         self.caveats.iter().filter(|caveat| caveat.kind.widens_access()).collect()

@@ -8,8 +8,9 @@ use uuid::Uuid;
 
 use super::{Access, Email, TargetKind, Terms, Time};
 
-const TIME_TO_DECIDE: TimeDelta = TimeDelta::hours(24);
-pub(super) const TIME_TO_START: TimeDelta = TimeDelta::hours(4);
+/// The minutes after a request at which its approvers are reminded.
+const REMINDERS: [i64; 6] = [30, 2 * 60, 8 * 60, 23 * 60, 48 * 60, 96 * 60];
+const WARNING_BEFORE_THE_END: TimeDelta = TimeDelta::minutes(10);
 /// The customer has at least this long to read what was done.
 pub const SHORTEST_RETENTION: TimeDelta = TimeDelta::days(30);
 
@@ -82,6 +83,22 @@ pub enum EndReason {
     Bypassed,
     /// The ledger was restored from a backup, which may lack a revocation.
     Restored,
+    /// Its operator was disabled, or lost the role to ask.
+    OperatorDisabled,
+    /// The ticket that it was to follow was revoked or stopped.
+    FirstStopped,
+}
+
+/// One approver's yes.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Consent {
+    pub by: Email,
+    pub access: Access,
+}
+
+/// Short enough to read out on the phone.
+pub fn reference(ticket_id: Uuid) -> String {
+    format!("{:08x}", ticket_id.as_fields().0)
 }
 
 /// Its JSON is what the row's MAC covers, so a new field must be left out while it is unset.
@@ -93,10 +110,14 @@ pub struct Ticket {
     pub requested_at: Time,
     pub decide_by: Time,
     pub decided_at: Option<Time>,
+    pub consents: Vec<Consent>,
     pub granted: Option<Access>,
+    /// The last of those that were needed.
     pub granted_by: Option<Email>,
     pub denied_by: Option<Email>,
     pub start_by: Option<Time>,
+    /// When the operator said so, if the terms wait for that.
+    pub ready_at: Option<Time>,
     pub started_at: Option<Time>,
     pub planned_end: Option<Time>,
     pub actual_end: Option<Time>,
@@ -107,13 +128,15 @@ pub struct Ticket {
 }
 
 impl Ticket {
-    pub fn new(id: Uuid, terms: Terms, now: Time) -> Self {
+    pub fn new(id: Uuid, terms: Terms, now: Time, time_to_decide: TimeDelta) -> Self {
         Self {
             id,
             terms,
             state: State::Pending,
             requested_at: now,
-            decide_by: now + TIME_TO_DECIDE,
+            decide_by: now + time_to_decide,
+            consents: vec![],
+            ready_at: None,
             decided_at: None,
             granted: None,
             granted_by: None,
@@ -128,9 +151,37 @@ impl Ticket {
         }
     }
 
-    /// What was granted, or else what was asked.
+    /// What was granted, or else the most that still can be.
     pub fn access(&self) -> Access {
-        self.granted.unwrap_or(self.terms.access)
+        self.granted.unwrap_or_else(|| {
+            self.consents.iter().fold(self.terms.access, |most, consent| most.and(consent.access))
+        })
+    }
+
+    pub fn has_consent_of(&self, approver: &Email) -> bool {
+        self.consents.iter().any(|consent| consent.by == *approver)
+    }
+
+    pub fn waits_for_operator(&self) -> bool {
+        self.state == State::Approved
+            && self.terms.start_within_hours.is_some()
+            && self.ready_at.is_none()
+    }
+
+    /// The next time after `now` at which someone is reminded.
+    pub fn next_reminder(&self, now: Time) -> Option<Time> {
+        match self.state {
+            State::Pending => {
+                let mut times = REMINDERS
+                    .into_iter()
+                    .map(|minutes| self.requested_at + TimeDelta::minutes(minutes));
+                times.find(|time| now < *time && *time < self.decide_by)
+            }
+            State::Active => {
+                Some(self.planned_end? - WARNING_BEFORE_THE_END).filter(|time| now < *time)
+            }
+            _ => None,
+        }
     }
 
     /// Checks the clock too, so that a late worker never lengthens the access.
@@ -143,7 +194,7 @@ impl Ticket {
     }
 
     pub fn latest_end(&self) -> Time {
-        self.decide_by + TIME_TO_START + self.terms.access.duration_hours.duration()
+        self.terms.start_by(self.decide_by) + self.terms.access.duration_hours.duration()
     }
 
     pub fn is_on_oracle(&self) -> bool {
@@ -152,11 +203,12 @@ impl Ticket {
 
     /// Those whose approval granted it.
     pub fn approvers(&self) -> Option<String> {
-        self.granted_by.as_ref().map(Email::to_string)
+        self.granted.map(|_| {
+            self.consents.iter().map(|consent| consent.by.as_str()).collect::<Vec<_>>().join(", ")
+        })
     }
 
-    /// Short enough to read out on the phone.
     pub fn reference(&self) -> String {
-        format!("{:08x}", self.id.as_fields().0)
+        reference(self.id)
     }
 }

@@ -2,8 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::ticket::TIME_TO_START;
-use super::{Access, Email, EndReason, State, Ticket, Time};
+use super::{Access, Consent, Email, EndReason, State, Ticket, Time};
 
 /// How far a target's clock may be from ours. Oracle refuses requests beyond it.
 pub const CLOCK_SKEW: TimeDelta = TimeDelta::minutes(5);
@@ -13,6 +12,8 @@ pub enum Event {
     Approve {
         by: Email,
         access: Access,
+        /// The present approvers. The yes of one who has since been removed does not count.
+        approvers: Vec<Email>,
     },
     Deny {
         by: Email,
@@ -20,6 +21,8 @@ pub enum Event {
     },
     Withdraw,
     Lapse,
+    /// The operator says that it may start.
+    Ready,
     /// The worker is about to open the account.
     Enable,
     /// The target confirmed that the account has been open since `at`.
@@ -57,6 +60,10 @@ pub enum Refusal {
     WiderThanAsked,
     #[error("nobody can approve their own request")]
     OwnRequest,
+    #[error("a person counts once")]
+    Twice,
+    #[error("the ticket does not wait to be started")]
+    NotWaiting,
 }
 
 pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, Refusal> {
@@ -67,17 +74,26 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
         (Pending, Event::Approve { .. } | Event::Deny { .. }) if now >= ticket.decide_by => {
             return Err(Refusal::TooLate);
         }
-        (Pending, Event::Approve { by, access }) => {
+        (Pending, Event::Approve { by, access, approvers }) => {
             if *by == ticket.terms.operator.email {
                 return Err(Refusal::OwnRequest);
             }
             if !access.is_within(ticket.terms.access) {
                 return Err(Refusal::WiderThanAsked);
             }
+            if ticket.has_consent_of(by) {
+                return Err(Refusal::Twice);
+            }
+            next.consents.push(Consent { by: by.clone(), access: *access });
+            if next.consents.iter().filter(|consent| approvers.contains(&consent.by)).count()
+                < usize::from(ticket.terms.approvals)
+            {
+                return Ok(next);
+            }
             next.decided_at = Some(now);
-            next.granted = Some(*access);
+            next.granted = Some(next.access());
             next.granted_by = Some(by.clone());
-            next.start_by = Some(now + TIME_TO_START);
+            next.start_by = Some(ticket.terms.start_by(now));
             Approved
         }
         (Pending, Event::Deny { by, reason }) => {
@@ -91,7 +107,17 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
         (Approved, Event::Lapse) if passed(ticket.start_by) => Lapsed,
         (Pending | Approved, Event::Lapse) => return Err(Refusal::TooEarly),
 
-        (Approved, Event::Enable) if passed(ticket.start_by) => return Err(Refusal::TooLate),
+        (Approved, Event::Enable | Event::Ready) if passed(ticket.start_by) => {
+            return Err(Refusal::TooLate);
+        }
+        (Approved, Event::Ready) if !ticket.waits_for_operator() => {
+            return Err(Refusal::NotWaiting);
+        }
+        (Approved, Event::Ready) => {
+            next.ready_at = Some(now);
+            Approved
+        }
+        (Approved, Event::Enable) if ticket.waits_for_operator() => return Err(Refusal::TooEarly),
         (Approved, Event::Enable) => Enabling,
         (Enabling, Event::Opened { at }) => {
             if ticket.start_by.is_none_or(|deadline| *at >= deadline) {

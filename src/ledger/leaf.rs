@@ -54,6 +54,15 @@ pub enum Fact {
     RequestResent,
     #[serde(rename = "ticket.codes_locked")]
     CodesLocked { until: Time },
+    #[serde(rename = "ticket.asked")]
+    Asked { question: String },
+    #[serde(rename = "ticket.answered")]
+    Answered { answer: String },
+    /// An approval that is not yet enough.
+    #[serde(rename = "ticket.consented")]
+    Consented { terms: Box<Terms>, granted: Access },
+    #[serde(rename = "ticket.ready")]
+    Ready,
     #[serde(rename = "ticket.approved")]
     Approved { terms: Box<Terms>, granted: Access, start_by: Option<Time> },
     #[serde(rename = "ticket.denied")]
@@ -124,7 +133,7 @@ pub enum Fact {
     },
 
     #[serde(rename = "customer.added")]
-    CustomerAdded { slug: String, name: String, approvers: Vec<Email> },
+    CustomerAdded { slug: String, name: String, approvers: Vec<Email>, policy: Policy },
     #[serde(rename = "database.added")]
     DatabaseAdded {
         name: String,
@@ -167,8 +176,18 @@ pub enum Fact {
     KeyAdded { key: String },
     #[serde(rename = "user.added")]
     UserAdded { email: Email, name: String, role: Role },
+    #[serde(rename = "user.changed")]
+    UserChanged { email: Email, name: String, role: Role },
+    #[serde(rename = "user.disabled")]
+    UserDisabled { email: Email },
     #[serde(rename = "token.created")]
-    TokenCreated { email: Email },
+    TokenCreated { email: Email, token: Uuid, expires_at: Time },
+    #[serde(rename = "token.revoked")]
+    TokenRevoked { email: Email, token: Uuid },
+    #[serde(rename = "webhook.added")]
+    WebhookAdded { webhook: Uuid, origin: String },
+    #[serde(rename = "webhook.removed")]
+    WebhookRemoved { webhook: Uuid, origin: String },
 
     /// What a later version has written.
     #[serde(other, skip_serializing)]

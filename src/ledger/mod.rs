@@ -22,12 +22,14 @@ pub use log::{Entry, Tail, create_log};
 pub use tree::Frontier;
 
 use crate::domain::{Comparison, Ticket, Time};
+use crate::notify::webhooks;
 use crate::store::{Store, Tx};
 
 pub const PROVIDER_LOG: Uuid = Uuid::nil();
 
 /// Lock a ticket before its log, never after, or two transactions could deadlock.
 pub async fn append(tx: &Tx, log_id: Uuid, leaf: Leaf) -> Result<()> {
+    webhooks::publish(tx, log_id, &leaf).await?;
     Tail::lock(tx, log_id).await?.append(tx, &[Entry { leaf, salted: None }]).await.map(drop)
 }
 

@@ -6,6 +6,7 @@ pub mod delivery;
 mod letter;
 mod notices;
 pub mod smtp;
+pub mod webhooks;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -29,6 +30,7 @@ use crate::words::Words;
 enum Outgoing {
     Mail(Mail),
     Bulletin(Box<Bulletin>),
+    Event(Box<webhooks::Event>),
 }
 
 /// `about` is a ticket or a proposal.
@@ -42,6 +44,7 @@ async fn queue(
     let recipient = match outgoing {
         Outgoing::Mail(mail) => mail.to.to_string(),
         Outgoing::Bulletin(bulletin) => bulletin.to.to_string(),
+        Outgoing::Event(event) => event.webhook_id.to_string(),
     };
     outbox::enqueue(tx, about, kind, &recipient, outgoing, now).await?;
     signals::announce(tx).await

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::letter::Letter;
-use crate::domain::{Comparison, State, Ticket, Time};
+use crate::domain::{Actor, Comparison, State, Ticket, Time};
 use crate::ledger::outcome::Tally;
 use crate::ledger::{self, Note};
 use crate::store::Tx;
@@ -24,6 +24,15 @@ pub enum Notice<'a> {
     CodesLocked {
         until: Time,
     },
+    Reminder,
+    Asked {
+        question: &'a str,
+        by: &'a Actor,
+    },
+    Answered {
+        answer: &'a str,
+    },
+    EndsSoon,
     Approved,
     Denied,
     Withdrawn,
@@ -93,13 +102,22 @@ impl<'a> Notice<'a> {
                 return letter.code(code, expires_at).facts(facts(w, ticket, None));
             }
             Self::Request => request(w.letter("mail-request"), ticket),
+            Self::Reminder => request(w.letter("mail-reminder"), ticket),
+            Self::Asked { question, by } => {
+                w.with("actor", by).letter("mail-asked").quotes(w.say("quote-question"), [question])
+            }
+            Self::Answered { answer } => {
+                w.letter("mail-answered").quotes(w.say("quote-answer"), [answer])
+            }
+            Self::EndsSoon => until_the_end().letter("mail-ends-soon"),
             Self::Filed => w.at(&ticket.decide_by).letter("mail-filed"),
             Self::CodesLocked { until } => {
                 w.at(&until).letter("mail-codes-locked").and([w.say("codes-locked-advice")])
             }
-            Self::Approved => {
-                w.with("approvers", ticket.approvers().unwrap_or_default()).letter("mail-approved")
-            }
+            Self::Approved => w
+                .with("approvers", ticket.approvers().unwrap_or_default())
+                .letter("mail-approved")
+                .and((is_for_staff && ticket.waits_for_operator()).then(|| w.say("press-start"))),
             Self::Denied => w.letter("mail-denied"),
             Self::Withdrawn => w.letter("mail-withdrawn"),
             Self::Lapsed => w.letter("mail-lapsed").and(is_for_staff.then(|| w.say("file-again"))),
@@ -165,7 +183,7 @@ fn closing(w: &Words, ticket: &Ticket) -> String {
     }
 }
 
-fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<String>); 9] {
+fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<String>); 12] {
     let (terms, minute) = (&ticket.terms, |time: Option<Time>| time.map(|time| w.minute(&time)));
     [
         (w.say("label-operator"), Some(terms.operator.actor().to_string())),
@@ -174,6 +192,9 @@ fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<S
             Some(format!("{} ({})", terms.database.name, terms.customer.name)),
         ),
         (w.say("label-access"), Some(w.say("access-for-hours"))),
+        (w.say("label-asked"), w.asked(ticket)),
+        (w.say("label-start"), w.start(ticket).filter(|_| ticket.started_at.is_none())),
+        (w.say("label-approvals"), w.approvals(ticket)),
         (w.say("label-case"), case),
         (w.say("label-approved-by"), ticket.approvers()),
         (w.say("label-started"), minute(ticket.started_at)),

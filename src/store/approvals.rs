@@ -26,7 +26,9 @@ impl ApprovedGrant {
 
 fn facts(ticket: &Ticket, approver: &Approver, approved_at: Time) -> impl Serialize {
     let (approver_id, email) = (approver.id, approver.email.clone());
-    ("approval", ticket.id, ticket.terms.clone(), ticket.granted, approver_id, email, approved_at)
+    let access =
+        ticket.consents.iter().find(|consent| consent.by == email).map(|consent| consent.access);
+    ("approval", ticket.id, ticket.terms.clone(), access, approver_id, email, approved_at)
 }
 
 pub async fn insert(tx: &Tx, approved: &Ticket, approver: &Approver, now: Time) -> Result<()> {
@@ -56,11 +58,12 @@ async fn is_signed(store: &Store, ticket: &Ticket) -> Result<bool> {
     let sql = "SELECT approver_id, approved_at, mac FROM approvals WHERE ticket_id = $1";
     let rows: Vec<Row> = store.rows(sql, [ticket.id.into()]).await?;
     let roster = Roster::of(store, ticket.terms.customer.id).await?;
-    Ok(rows.iter().any(|row| {
+    let is_valid = |row: &&Row| {
         roster.find(row.approver_id).is_some_and(|approver| {
             store.keys.vouches_for(&facts(ticket, &approver, row.approved_at), &row.mac)
         })
-    }))
+    };
+    Ok(rows.iter().filter(is_valid).count() >= usize::from(ticket.terms.approvals.max(1)))
 }
 
 /// An old copy of a row keeps its valid MAC. Only the ledger shows that the ticket has moved on.

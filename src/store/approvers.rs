@@ -72,6 +72,10 @@ impl Roster {
         self.present().into_iter().find(|approver| approver.email == *email)
     }
 
+    pub fn has_had(&self, email: &Email) -> bool {
+        self.0.iter().any(|approver| approver.email == *email)
+    }
+
     /// Each address once.
     pub fn told_at(&self, now: Time) -> Vec<Approver> {
         let mut told: Vec<_> =

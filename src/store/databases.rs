@@ -1,8 +1,8 @@
 //! The customers' enrolled databases.
 
 use anyhow::{Context, Result};
+use sea_orm::IntoActiveModel;
 use sea_orm::entity::prelude::*;
-use sea_orm::{FromQueryResult, IntoActiveModel};
 use serde::{Deserialize, Serialize};
 
 use super::{Store, Tx};
@@ -158,45 +158,18 @@ pub async fn by_name(store: &Store, customer_id: Uuid, name: &Slug) -> Result<Op
     first_enrolled(store, theirs.filter(Column::Name.eq(name.as_str()))).await
 }
 
-/// A database by the names that staff know, with how it was last found.
-#[derive(Debug, FromQueryResult)]
-pub struct Listed {
-    pub id: Uuid,
-    pub customer: String,
-    pub customer_name: String,
-    pub name: String,
-    pub kind: String,
+pub async fn all(store: &Store) -> Result<Vec<Database>> {
+    Entity::find()
+        .filter(Column::RemovedAt.is_null())
+        .all(&store.orm())
+        .await?
+        .into_iter()
+        .map(|row| row.unsealed(store))
+        .collect()
 }
 
-impl Listed {
-    pub fn product(&self) -> &'static str {
-        if self.kind == "oracle" { "Oracle Autonomous Database" } else { "PostgreSQL" }
-    }
-}
-
-async fn listed<const N: usize>(
-    store: &Store,
-    condition: &str,
-    values: [Value; N],
-) -> Result<Vec<Listed>> {
-    let sql = format!(
-        "SELECT d.id, c.slug AS customer, c.name AS customer_name, d.name, d.kind
-         FROM databases d JOIN customers c ON c.id = d.customer_id
-         WHERE removed_at IS NULL AND {condition} ORDER BY c.name, c.slug, d.name"
-    );
-    store.rows(&sql, values).await
-}
-
-/// One customer's, or everyone's.
-pub async fn list(store: &Store, customer_id: Option<Uuid>) -> Result<Vec<Listed>> {
-    match customer_id {
-        Some(id) => listed(store, "c.id = $1", [id.into()]).await,
-        None => listed(store, "true", []).await,
-    }
-}
-
-pub async fn by_identity(store: &Store, identity: &str) -> Result<Option<Listed>> {
-    Ok(listed(store, "identity = $1", [identity.into()]).await?.pop())
+pub async fn by_identity(store: &Store, identity: &str) -> Result<Option<Database>> {
+    first_enrolled(store, Entity::find().filter(Column::Identity.eq(identity))).await
 }
 
 pub async fn identity_of_ledger(store: &Store) -> Result<String> {

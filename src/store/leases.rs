@@ -25,6 +25,7 @@ pub enum Queue {
     Watches(TimeDelta),
     AuditImports,
     Proposals,
+    Arrivals,
 }
 
 #[derive(FromQueryResult)]
@@ -42,6 +43,7 @@ impl Queue {
             Self::Watches(_) => "watches",
             Self::AuditImports => "audit_imports",
             Self::Proposals => "proposals",
+            Self::Arrivals => "arrivals",
         }
     }
 
@@ -56,10 +58,10 @@ impl Queue {
                 "q.state IN ('active', 'ending') DESC, q.attempts, q.due_at",
             ),
             Self::Outbox => (
-                "'smtp'",
+                "CASE kind WHEN 'webhook' THEN recipient ELSE 'smtp' END",
                 "",
-                "status = 'queued'".into(),
-                "kind IN ('code', 'request') DESC, attempts, created_at",
+                "status = 'queued' AND coalesce(not_before <= $1, true)".into(),
+                "kind IN ('code', 'request') DESC, kind = 'bulletin', attempts, created_at",
             ),
             Self::Watches(interval) => (
                 // A database with a ticket or an alarm does not queue behind the idle ones.
@@ -73,6 +75,7 @@ impl Queue {
                 "due_at",
             ),
             Self::Proposals => ("'ledger'", "", "due_at <= $1".into(), "due_at"),
+Self::Arrivals => ("server", "", "due_at <= $1".into(), "due_at"),
             Self::AuditImports => (
                 "d.server",
                 "JOIN tickets t USING (id) JOIN databases d ON d.id = t.database_id",

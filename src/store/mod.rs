@@ -3,9 +3,11 @@
 pub mod alarms;
 pub mod approvals;
 pub mod approvers;
+pub mod arrivals;
 pub mod audit_imports;
 pub mod codes;
 pub mod customers;
+pub mod database_list;
 pub mod databases;
 pub mod dedicated;
 pub mod gateway_sessions;
@@ -23,6 +25,7 @@ pub mod tickets;
 pub mod tokens;
 pub mod users;
 pub mod watches;
+pub mod webhooks;
 
 use std::ops::Deref;
 use std::sync::Arc;

@@ -77,6 +77,34 @@ pub async fn postpone(store: &Store, id: Uuid, cause: &str, retry_at: Time) -> R
     store.run(sql, [id.into(), cause.into(), retry_at.into()]).await.map(drop)
 }
 
+/// The same, for a pause that may be long.
+pub async fn put_off(store: &Store, id: Uuid, cause: &str, not_before: Time) -> Result<()> {
+    let sql =
+        "UPDATE outbox SET attempts = attempts + 1, last_error = $2, not_before = $3 WHERE id = $1";
+    store.run(sql, [id.into(), cause.into(), not_before.into()]).await.map(drop)
+}
+
+#[derive(FromQueryResult)]
+pub struct Undelivered {
+    pub kind: String,
+    pub recipient: String,
+    pub status: String,
+    pub created_at: Time,
+    pub last_error: Option<String>,
+    pub ticket_id: Option<Uuid>,
+}
+
+/// What is being tried again, and what was refused in the last three days. Newest first.
+pub async fn undelivered(store: &Store, now: Time, limit: usize) -> Result<Vec<Undelivered>> {
+    let sql = format!(
+        "SELECT replace(kind, '_', ' ') AS kind, recipient, status, created_at, last_error, (SELECT id FROM tickets t WHERE t.id = subject_id) AS ticket_id
+         FROM (SELECT * FROM outbox WHERE status = 'queued' AND last_error IS NOT NULL
+               UNION ALL SELECT * FROM outbox WHERE status = 'refused' AND created_at > $1::timestamptz - interval '3 days') failed
+         ORDER BY created_at DESC LIMIT {limit}"
+    );
+    store.rows(&sql, [now.into()]).await
+}
+
 #[derive(FromQueryResult, Serialize, utoipa::ToSchema)]
 pub struct Delivery {
     pub recipient: String,
@@ -99,7 +127,12 @@ pub async fn hurry(tx: &Tx, ticket_id: Uuid) -> Result<()> {
 }
 
 pub async fn oldest_waiting(store: &Store) -> Result<Option<Time>> {
-    store.value("SELECT min(created_at) FROM outbox WHERE status = 'queued'", []).await
+    store
+        .value(
+            "SELECT min(created_at) FROM outbox WHERE status = 'queued' AND kind <> 'webhook'",
+            [],
+        )
+        .await
 }
 
 /// When the last mail about the subject left. One that still waits counts as leaving `now`.

@@ -30,7 +30,8 @@ impl MigratorTrait for Migrator {
             "0003_ledger",
             "0004_watch_and_audit",
             "0005_sessions_and_reports",
-            "0006_checkpoints_and_proposals"
+            "0006_checkpoints_and_proposals",
+            "0007_imports_and_webhooks"
         ]
     }
 }

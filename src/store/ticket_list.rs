@@ -1,7 +1,7 @@
 //! Questions about many tickets at once.
 
 use anyhow::Result;
-use sea_orm::sea_query::Expr;
+use sea_orm::sea_query::{Expr, ExprTrait};
 use sea_orm::{
     ColumnTrait, EntityTrait, FromQueryResult, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
 };
@@ -60,6 +60,7 @@ pub async fn ahead_of(store: &Store, ticket: &Ticket) -> Result<Option<Stored>> 
         return Ok(None);
     }
     let sql = "SELECT id FROM tickets WHERE database_id = $1 AND state IN ('approved', 'enabling', 'active', 'ending')
+                 AND (state <> 'approved' OR terms ->> 'start_within_hours' IS NULL OR ready_at IS NOT NULL)
                ORDER BY state = 'approved', decided_at, id LIMIT 1";
     let first: Vec<Uuid> = store.column(sql, [ticket.terms.database.id.into()]).await?;
     Ok(by_ids(store, first).await?.pop().filter(|first| first.ticket.id != ticket.id))
@@ -92,4 +93,31 @@ pub async fn any_unfinished_on(store: &Store, database_id: Uuid) -> Result<bool>
             [database_id.into()],
         )
         .await
+}
+
+/// The unfinished tickets in these states that are stuck, or that are not. The most urgent come first.
+pub async fn unfinished(
+    store: &Store,
+    states: &[State],
+    are_stuck: bool,
+    overdue_before: Time,
+    limit: usize,
+) -> Result<Vec<Stored>> {
+    let is_stuck = Expr::cust_with_values(
+        "(last_error IS NOT NULL OR coalesce(planned_end < $1, false))",
+        [overdue_before],
+    );
+    let query = Entity::find()
+        .filter(Column::State.is_in(states.iter().map(State::to_string)))
+        .filter(if are_stuck { is_stuck } else { is_stuck.not() })
+        .order_by_asc(Column::PlannedEnd)
+        .order_by_asc(Column::RequestedAt)
+        .limit(limit as u64);
+    query.all(&store.orm()).await?.into_iter().map(|row| row.stored(store)).collect()
+}
+
+/// One that asks for more time after `first`, and is not over.
+pub async fn follow_up_of(store: &Store, first: &Ticket) -> Result<Option<Uuid>> {
+    let sql = "SELECT id FROM tickets WHERE state IN ('pending', 'approved') AND terms #>> '{follows,ticket}' = $1";
+    Ok(store.column(sql, [first.id.to_string().into()]).await?.pop())
 }

@@ -23,6 +23,8 @@ pub struct Model {
     requested_at: DateTimeUtc,
     decide_by: DateTimeUtc,
     decided_at: Option<DateTimeUtc>,
+    consents: Json,
+    ready_at: Option<DateTimeUtc>,
     granted: Option<Json>,
     granted_by: Option<String>,
     denied_by: Option<String>,
@@ -41,6 +43,7 @@ pub struct Model {
     last_error: Option<String>,
     waiting_for: Option<String>,
     stop_order: Option<String>,
+    remind_at: Option<DateTimeUtc>,
 }
 
 #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)]
@@ -59,6 +62,7 @@ pub struct Stored {
     pub last_error: Option<String>,
     /// Why it is taking time although nothing is wrong.
     pub waiting_for: Option<String>,
+    pub remind_at: Option<DateTimeUtc>,
     pub stop_order: Option<EndReason>,
     pub(super) sealed_account: Option<Vec<u8>>,
 }
@@ -70,6 +74,7 @@ pub(super) fn account_place(ticket_id: Uuid) -> (&'static str, Uuid) {
 impl Stored {
     pub fn new(ticket: Ticket) -> Self {
         Self {
+            remind_at: ticket.next_reminder(ticket.requested_at),
             ticket,
             intact: true,
             attempts: 0,
@@ -112,6 +117,9 @@ impl Stored {
             requested_at: ticket.requested_at,
             decide_by: ticket.decide_by,
             decided_at: ticket.decided_at,
+            consents: serde_json::to_value(&ticket.consents)?,
+            ready_at: ticket.ready_at,
+            remind_at: self.remind_at,
             granted: ticket.granted.map(serde_json::to_value).transpose()?,
             granted_by: text(&ticket.granted_by),
             denied_by: text(&ticket.denied_by),
@@ -145,6 +153,8 @@ impl Model {
             requested_at: self.requested_at,
             decide_by: self.decide_by,
             decided_at: self.decided_at,
+            consents: serde_json::from_value(self.consents)?,
+            ready_at: self.ready_at,
             granted: self.granted.map(serde_json::from_value).transpose()?,
             granted_by: self.granted_by.map(Email::stored),
             denied_by: self.denied_by.map(Email::stored),
@@ -162,6 +172,7 @@ impl Model {
             attempts: self.attempts,
             last_error: self.last_error,
             waiting_for: self.waiting_for,
+            remind_at: self.remind_at,
             stop_order: self.stop_order.and_then(|reason| reason.parse().ok()),
             sealed_account: self.sealed_account,
         })

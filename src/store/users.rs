@@ -1,8 +1,9 @@
 //! The provider's staff.
 
 use anyhow::Result;
-use sea_orm::IntoActiveModel;
 use sea_orm::entity::prelude::*;
+use sea_orm::sea_query::OnConflict;
+use sea_orm::{IntoActiveModel, Iterable, QueryOrder};
 use serde::Serialize;
 
 use super::{Store, Tx};
@@ -16,8 +17,9 @@ pub struct Model {
     email: String,
     name: String,
     role: String,
-    password_hash: String,
-    created_at: DateTimeUtc,
+    status: String,
+    password_hash: Option<String>,
+    subject: Option<String>,
     mac: Vec<u8>,
 }
 
@@ -26,14 +28,43 @@ pub enum Relation {}
 
 impl ActiveModelBehavior for ActiveModel {}
 
+#[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+pub enum Status {
+    Enabled,
+    /// By an admin.
+    Disabled,
+    /// Their latest single sign-on gave no role. One that gives a role enables them again.
+    NoRole,
+}
+
+#[derive(Clone, PartialEq, Eq)]
 pub struct User {
     pub staff: Staff,
-    pub password_hash: String,
+    pub status: Status,
+    pub password_hash: Option<String>,
+    /// Who they are at the sign-on provider.
+    pub subject: Option<String>,
+}
+
+impl User {
+    pub fn is_enabled(&self) -> bool {
+        self.status == Status::Enabled
+    }
 }
 
 impl Model {
     fn facts(&self) -> impl Serialize {
-        ("user", self.id, &self.email, &self.name, &self.role, &self.password_hash)
+        (
+            "user",
+            self.id,
+            &self.email,
+            &self.name,
+            &self.role,
+            &self.status,
+            &self.password_hash,
+            &self.subject,
+        )
     }
 
     fn verified(self, store: &Store) -> Option<User> {
@@ -41,35 +72,63 @@ impl Model {
             tracing::error!(user = %self.id, "ignoring a user that was changed outside Glassgate");
             return None;
         }
-        let role = self.role.parse().ok()?;
-        let staff = Staff { id: self.id, email: Email::stored(self.email), name: self.name, role };
-        Some(User { staff, password_hash: self.password_hash })
+        let staff = Staff {
+            id: self.id,
+            email: Email::stored(self.email),
+            name: self.name,
+            role: self.role.parse().ok()?,
+        };
+        Some(User {
+            staff,
+            status: self.status.parse().ok()?,
+            password_hash: self.password_hash,
+            subject: self.subject,
+        })
     }
 }
 
-pub async fn insert(tx: &Tx, user: &User, now: DateTimeUtc) -> Result<()> {
-    let mut row = Model {
+pub async fn save(tx: &Tx, user: &User) -> Result<()> {
+    let row = Model {
         id: user.staff.id,
         email: user.staff.email.to_string(),
         name: user.staff.name.clone(),
         role: user.staff.role.to_string(),
+        status: user.status.to_string(),
         password_hash: user.password_hash.clone(),
-        created_at: now,
+        subject: user.subject.clone(),
         mac: vec![],
     };
     let mac = tx.keys.mac(&row.facts())?;
-    row.mac = mac;
-    Entity::insert(row.into_active_model()).exec_without_returning(&tx.orm()).await?;
+    let replace = OnConflict::column(Column::Id).update_columns(Column::iter().skip(1)).to_owned();
+    Entity::insert(Model { mac, ..row }.into_active_model())
+        .on_conflict(replace)
+        .exec_without_returning(&tx.orm())
+        .await?;
     Ok(())
 }
 
-pub async fn by_email(store: &Store, email: &Email) -> Result<Option<User>> {
-    let row = Entity::find().filter(Column::Email.eq(email.as_str())).one(&store.orm()).await?;
-    Ok(row.and_then(|row| row.verified(store)))
+async fn select(store: &Store, query: Select<Entity>) -> Result<Vec<User>> {
+    Ok(query.all(&store.orm()).await?.into_iter().filter_map(|row| row.verified(store)).collect())
 }
 
-pub async fn by_id(store: &Store, id: Uuid) -> Result<Option<User>> {
-    Ok(Entity::find_by_id(id).one(&store.orm()).await?.and_then(|row| row.verified(store)))
+pub async fn by_email(store: &Store, email: &Email) -> Result<Option<User>> {
+    Ok(select(store, Entity::find().filter(Column::Email.eq(email.as_str()))).await?.pop())
+}
+
+pub async fn by_subject(store: &Store, subject: &str) -> Result<Option<User>> {
+    Ok(select(store, Entity::find().filter(Column::Subject.eq(subject))).await?.pop())
+}
+
+pub async fn enabled(store: &Store, id: Uuid) -> Result<Option<Staff>> {
+    Ok(select(store, Entity::find_by_id(id))
+        .await?
+        .pop()
+        .filter(User::is_enabled)
+        .map(|user| user.staff))
+}
+
+pub async fn all(store: &Store) -> Result<Vec<User>> {
+    select(store, Entity::find().order_by_asc(Column::Email)).await
 }
 
 /// True even if the row fails its MAC, because the answer is used to refuse.
@@ -78,6 +137,6 @@ pub async fn exists(store: &Store, email: &Email) -> Result<bool> {
 }
 
 pub async fn admins(store: &Store) -> Result<Vec<Staff>> {
-    let rows = Entity::find().filter(Column::Role.eq("admin")).all(&store.orm()).await?;
-    Ok(rows.into_iter().filter_map(|row| Some(row.verified(store)?.staff)).collect())
+    let admins = select(store, Entity::find().filter(Column::Role.eq("admin"))).await?;
+    Ok(admins.into_iter().filter(User::is_enabled).map(|user| user.staff).collect())
 }

@@ -3,6 +3,7 @@
 mod account;
 pub mod oracle;
 pub mod postgres;
+mod typed_location;
 
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use uuid::Uuid;
 
 pub use self::account::Account;
 use self::oracle::{Location, Oci, Oracle};
+pub use self::typed_location::TypedLocation;
 use crate::domain::{Caveat, Inventory, Recording, Stray, TargetKind, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
 use crate::store::journal::Journal;
@@ -123,7 +125,7 @@ impl From<anyhow::Error> for TargetError {
 }
 
 /// How to reach and manage one database. It is stored sealed.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Connection {
     Postgres(Address),
@@ -135,6 +137,16 @@ impl Connection {
         match self {
             Self::Postgres(_) => TargetKind::Postgres,
             Self::Oracle(_) => TargetKind::Oracle,
+        }
+    }
+
+    /// Where it is, with no secret. One database may have several, and only its identity tells.
+    pub fn place(&self) -> String {
+        match self {
+            Self::Postgres(address) => {
+                format!("{}/{}", address.server().to_lowercase(), address.database)
+            }
+            Self::Oracle(location) => location.database.id.clone(),
         }
     }
 
@@ -178,4 +190,22 @@ pub struct Check {
     pub admin_refusal: Option<String>,
     pub caveats: Vec<Caveat>,
     pub recording: Recording,
+}
+
+impl Check {
+    /// What was found, line by line, apart from the problems.
+    pub fn report(&self) -> Vec<String> {
+        let access_types = match &self.admin_refusal {
+            None => "Access types: read_only, read_write, admin".into(),
+            Some(refusal) => format!("Access types: read_only, read_write. Not admin: {refusal}"),
+        };
+        let notes = self
+            .notes
+            .iter()
+            .cloned()
+            .chain(self.caveats.iter().map(ToString::to_string))
+            .map(|note| format!("Note: {note}"));
+        let verdict = [access_types].into_iter().chain(notes).filter(|_| self.problems.is_empty());
+        self.facts.iter().cloned().chain(verdict).collect()
+    }
 }

@@ -1,6 +1,7 @@
 //! The rules for who may consent: approvers and policies change only as the customer was promised.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use uuid::Uuid;
@@ -20,12 +21,13 @@ pub struct Consent {
 impl Consent {
     pub fn take(&mut self, leaf: &Leaf) -> Result<()> {
         match &leaf.fact {
-            Fact::CustomerAdded { name, approvers, .. } => {
+            Fact::CustomerAdded { name, approvers, policy, .. } => {
                 ensure!(
                     self.customer.replace(name.clone()).is_none(),
                     "the customer is enrolled a second time"
                 );
                 self.approvers = approvers.iter().cloned().collect();
+                self.policy = policy.clone();
             }
             Fact::Proposed { proposal, change } => {
                 self.proposals.insert(*proposal, (change.clone(), leaf.time + NOTICE_PERIOD));
@@ -67,7 +69,34 @@ impl Consent {
         Ok(())
     }
 
-    pub fn is_approver(&self, actor: &Actor) -> bool {
+    /// Holds a ticket's entry to the approvers and the policy of its time.
+    pub fn allows(&self, leaf: &Leaf, earlier_approvers: &[Arc<str>]) -> Result<()> {
+        match &leaf.fact {
+            Fact::Requested { terms, .. } => {
+                ensure!(
+                    self.policy.objections(terms).is_empty()
+                        && terms.approvals >= self.policy.approvals,
+                    "the request breaks the customer's policy"
+                );
+            }
+            Fact::Approved { .. } | Fact::Consented { .. } if !self.is_approver(&leaf.actor) => {
+                anyhow::bail!("it is approved by someone who is no approver")
+            }
+            Fact::Approved { terms, .. } => {
+                let others = self.approvers.iter().filter(|approver| {
+                    earlier_approvers.iter().any(|earlier| **earlier == *approver.as_str())
+                });
+                ensure!(
+                    others.count() + 1 >= usize::from(terms.approvals),
+                    "too few of the present approvers have agreed"
+                );
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn is_approver(&self, actor: &Actor) -> bool {
         matches!(actor, Actor::Approver { email } if self.approvers.contains(email))
     }
 

@@ -57,6 +57,13 @@ impl Replay {
             ensure!((0..=9999).contains(&leaf.time.year()), "its time is impossible");
             ensure!(self.only.is_none_or(|id| leaf.ticket == Some(id)), "it is of another ticket");
             self.latest = self.latest.max(leaf.time);
+            if self.only.is_none() {
+                let story = leaf
+                    .ticket
+                    .and_then(|id| self.places.get(&id))
+                    .map(|place| &self.stories[*place]);
+                self.consent.allows(&leaf, story.map_or(&[], |story| &story.approvers))?;
+            }
             self.follow(index, &leaf)?;
             self.check_text(index, &leaf, salted)
         };
@@ -112,13 +119,7 @@ impl Replay {
                     Words::default().moment(leaf).map(|change| format!("{}: {change}", time())),
                 );
             }
-            fact => {
-                if matches!(fact, Fact::Approved { .. }) && self.only.is_none() {
-                    ensure!(
-                        self.consent.is_approver(&leaf.actor),
-                        "it is approved by someone who is no approver"
-                    );
-                }
+            _ => {
                 let (story, names) = self.story(leaf)?;
                 story.take(leaf, names)?;
                 let finding = finding(story, leaf)

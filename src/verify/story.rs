@@ -91,10 +91,19 @@ impl Story {
 
     pub fn take(&mut self, leaf: &Leaf, names: &mut Names) -> Result<()> {
         match &leaf.fact {
+            Fact::Consented { terms, granted } => self.approve(leaf, terms, *granted, names)?,
             Fact::Approved { terms, granted, start_by } => {
                 self.approve(leaf, terms, *granted, names)?;
                 (self.is_approved, self.since) = (true, leaf.time);
-                self.deadline = start_by.context("the approval has no time to start by")?;
+                ensure!(
+                    self.approvers.len() >= usize::from(terms.approvals),
+                    "too few approvers have agreed"
+                );
+                ensure!(
+                    *start_by == Some(terms.start_by(leaf.time)),
+                    "its time to start is not that of its terms"
+                );
+                self.deadline = terms.start_by(leaf.time);
             }
             Fact::Opened { granted, started_at, planned_end } => {
                 let (start, end) =
@@ -182,6 +191,10 @@ impl Story {
         ensure!(fingerprint(terms)? == self.fingerprint, "it approves other terms than were asked");
         ensure!(granted.is_within(self.access), "it grants more than was asked");
         ensure!(*email != terms.operator.email, "the operator approves their own request");
+        ensure!(
+            self.approvers.iter().all(|earlier| **earlier != *email.as_str()),
+            "one person approves twice"
+        );
         self.approvers.push(names.shared(email.as_str()));
         self.access = granted;
         Ok(())

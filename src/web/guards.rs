@@ -16,7 +16,7 @@ use uuid::Uuid;
 use super::page::parse_form;
 use crate::domain::Staff;
 use crate::store::tokens::TokenKind;
-use crate::workflow::{App, Error, Result, staff};
+use crate::workflow::{App, Error, Result, sign_in};
 
 pub const SESSION_COOKIE: &str = "glassgate_session";
 
@@ -75,7 +75,7 @@ impl SignedIn {
         let store = &app_of(request)?.store;
         let session = request.cookie(SESSION_COOKIE).ok_or_else(signed_out)?.value().to_owned();
         let staff =
-            staff::identify(store, TokenKind::Session, &session).await?.ok_or_else(signed_out)?;
+            sign_in::identify(store, TokenKind::Session, &session).await?.ok_or_else(signed_out)?;
         Ok(Self { staff, csrf: hex::encode(store.keys.mac(&("csrf", &session))?), session })
     }
 }
@@ -155,7 +155,7 @@ impl FromRequest for Bearer {
                 .and_then(|value| value.split_once(' '))
                 .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
                 .ok_or_else(refused)?;
-            staff::identify(&app_of(&request)?.store, TokenKind::Api, token.trim())
+            sign_in::identify(&app_of(&request)?.store, TokenKind::Api, token.trim())
                 .await?
                 .map(Self)
                 .ok_or_else(refused)

@@ -59,7 +59,10 @@ pub async fn wrap(
     let _entered = span.enter();
 
     if let Some(error) = response.response().error() {
-        let reply = explain(&app.site, response.request(), error, &id);
+        let mut reply = explain(&app.site, response.request(), error, &id);
+        if let Some(allowed) = response.headers().get(header::ALLOW) {
+            reply.headers_mut().insert(header::ALLOW, allowed.clone());
+        }
         response = response.into_response(reply);
     }
     if !["/healthz", "/readyz", "/metrics"].contains(&route.as_str()) {

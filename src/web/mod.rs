@@ -47,7 +47,7 @@ pub fn server(
         }
         service
             .configure(routes::all)
-            .default_service(to(page::not_found))
+            .default_service(to(api::unmatched))
             .wrap(from_fn(middleware::wrap))
     });
     let workers = std::thread::available_parallelism().map_or(2, |cores| cores.get().min(8));

@@ -19,6 +19,8 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/api/v1/openapi.json", get().to(api::openapi));
     routes.route("/login", get().to(staff::sign_in::form));
     routes.route("/login", post().to(staff::sign_in::submit));
+    routes.route("/login/oidc", get().to(staff::sso::begin));
+    routes.route("/login/oidc/callback", get().to(staff::sso::finish));
     routes.route("/logo", get().to(assets::logo));
     routes.route("/.well-known/glassgate-keys", get().to(customer::history::keys));
     routes.route("/history", get().to(customer::history::entrance));
@@ -37,8 +39,8 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/history/{slug}/tickets/{id}", post().to(customer::ticket::act));
 
     // A session cookie, and for POST the form's token
-    routes.route("", get().to(staff::list::home));
-    routes.route("/", get().to(staff::list::home));
+    routes.route("", get().to(staff::overview::show));
+    routes.route("/", get().to(staff::overview::show));
     routes.route("/logout", post().to(staff::sign_in::sign_out));
     routes.route("/tickets", get().to(staff::list::show));
     routes.route("/tickets/new", get().to(staff::request::form));
@@ -48,9 +50,22 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/tickets/{id}/end", post().to(staff::ticket::end));
     routes.route("/tickets/{id}/note", post().to(staff::ticket::note));
     routes.route("/tickets/{id}/console", post().to(staff::ticket::console));
+    routes.route("/tickets/{id}/start", post().to(staff::ticket::start));
+    routes.route("/tickets/{id}/answer", post().to(staff::ticket::answer));
+    routes.route("/suggestions", get().to(staff::customers::suggest));
+    routes.route("/tokens", get().to(staff::accounts::tokens));
+    routes.route("/tokens", post().to(staff::accounts::change_token));
     routes.route("/customers", get().to(staff::customers::list));
     routes.route("/customers/{slug}", get().to(staff::customers::show));
     routes.route("/customers/{slug}/{file}", get().to(staff::customers::download));
+
+    // The same, of an admin
+    routes.route("/customers", post().to(staff::customers::add));
+    routes.route("/customers/{slug}", post().to(staff::customers::act));
+    routes.route("/staff", get().to(staff::accounts::users));
+    routes.route("/staff", post().to(staff::accounts::change_user));
+    routes.route("/webhooks", get().to(staff::webhooks::show));
+    routes.route("/webhooks", post().to(staff::webhooks::act));
 
     // An API token
     routes.route("/api/v1/tickets", get().to(api::list));
@@ -59,6 +74,8 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/api/v1/tickets/{id}/credentials", post().to(api::credentials));
     routes.route("/api/v1/tickets/{id}/resend", post().to(api::resend));
     routes.route("/api/v1/tickets/{id}/end", post().to(api::end));
+    routes.route("/api/v1/tickets/{id}/start", post().to(api::start));
+    routes.route("/api/v1/tickets/{id}/answer", post().to(api::answer));
     routes.route("/api/v1/tickets/{id}/note", post().to(api::note));
     routes.route("/api/v1/tickets/{id}/statements", get().to(api::statements));
 }

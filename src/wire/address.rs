@@ -16,7 +16,7 @@ pub enum SslMode {
     VerifyFull,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Address {
     pub host: String,
     pub port: u16,

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::Words;
-use crate::domain::{AccessType, Actor, Caveat, Hours, State, TextFault, Ticket, Time};
+use crate::domain::{AccessType, Actor, Caveat, Hours, Proposal, State, TextFault, Ticket, Time};
+use crate::ledger::{Fact, Leaf};
 
 pub fn minute(time: &Time) -> String {
     Words::default().minute(time)
@@ -19,6 +20,41 @@ pub fn time_left(end: &Time, now: &Time) -> String {
         ..1 => "< 1 min".into(),
         minutes @ 1..60 => format!("{minutes} min"),
         minutes => format!("{} h {} min", minutes / 60, minutes % 60),
+    }
+}
+
+impl Words {
+    /// Any entry, also those that no customer's page shows.
+    pub fn event(&self, leaf: &Leaf) -> String {
+        let words = self.with("actor", self.actor(&leaf.actor));
+        let about = |person| words.with("person", person);
+        match &leaf.fact {
+            Fact::UserAdded { email, role, .. } | Fact::UserChanged { email, role, .. } => {
+                about(email).with("role", role).say("event-user")
+            }
+            Fact::UserDisabled { email } => about(email).say("event-user-disabled"),
+            Fact::TokenCreated { email, .. } => about(email).say("event-token"),
+            Fact::TokenRevoked { email, .. } => about(email).say("event-token-revoked"),
+            Fact::WebhookAdded { .. } => words.say("event-webhook"),
+            Fact::WebhookRemoved { .. } => words.say("event-webhook-removed"),
+            Fact::KeyAdded { .. } => words.say("event-key"),
+            Fact::Compared { comparison } => words.counting(comparison.count).say("event-compared"),
+            Fact::StrayClosed { stray, .. } => {
+                words.with("account", &stray.account).say("event-stray-closed")
+            }
+            _ => self.moment(leaf).unwrap_or_default(),
+        }
+    }
+}
+
+impl Proposal {
+    /// What the admin who proposed it is told.
+    pub fn receipt(&self) -> String {
+        let change = Words::default().proposed(&self.change);
+        format!(
+            "Proposed: {change}. It takes effect 24 hours after the approvers have been mailed, or when one confirms. Its id is {}.",
+            self.id
+        )
     }
 }
 

@@ -3,6 +3,7 @@
 use super::Words;
 use crate::domain::{
     Access, AccessType, Caveat, CaveatKind, Email, EndReason, Recording, State, TargetKind, Ticket,
+    reference,
 };
 
 impl Words {
@@ -86,6 +87,36 @@ impl Words {
             AccessType::Admin => "CREATE SESSION, PDB_DBA".into(),
         };
         self.with("privileges", privileges).say("oracle-privileges")
+    }
+
+    /// Unless it starts as soon as it is approved.
+    pub fn start(&self, ticket: &Ticket) -> Option<String> {
+        let words = self.with("operator", &ticket.terms.operator.name);
+        let on_demand = ticket
+            .terms
+            .start_within_hours
+            .map(|hours| words.with("within", self.hours(&hours)).say("start-on-demand"));
+        on_demand.or_else(|| {
+            ticket.terms.follows.map(|first| {
+                words
+                    .at(&first.planned_end)
+                    .with("first", reference(first.ticket))
+                    .say("start-after")
+            })
+        })
+    }
+
+    /// While it waits for more than one.
+    pub fn approvals(&self, ticket: &Ticket) -> Option<String> {
+        let (given, needed) = (ticket.consents.len(), ticket.terms.approvals);
+        (ticket.state == State::Pending && needed > 1)
+            .then(|| self.with("given", given).with("needed", needed).say("approvals-so-far"))
+    }
+
+    /// If an approver has granted less.
+    pub fn asked(&self, ticket: &Ticket) -> Option<String> {
+        (ticket.access() != ticket.terms.access)
+            .then(|| self.granting(&ticket.terms.access).say("access-for-hours"))
     }
 
     /// What the customer will get to see of what is done.

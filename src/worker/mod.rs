@@ -10,11 +10,12 @@ use tokio_util::sync::CancellationToken;
 
 use crate::clock;
 use crate::domain::Origin;
-use crate::notify::delivery::deliver;
+use crate::notify::delivery::{Couriers, deliver};
 use crate::notify::smtp::Mailer;
+use crate::outbound::Outbound;
 use crate::store::leases::Queue;
 use crate::store::signals;
-use crate::workflow::{App, Pace, audit, erasure, lifecycle, proposals, upkeep, watch};
+use crate::workflow::{App, Pace, arrivals, audit, erasure, lifecycle, proposals, upkeep, watch};
 
 /// Runs until `stop`, and then lets the work in hand finish.
 pub async fn run(
@@ -23,14 +24,14 @@ pub async fn run(
     retention: Option<TimeDelta>,
     stop: CancellationToken,
 ) {
-    let mailer = Arc::new(mailer);
+    let couriers = Arc::new(Couriers { mailer, outbound: Outbound::default() });
     let tickets = queue::work(&app, Queue::Tickets, &stop, |id| {
         let app = app.clone();
         async move { Ok(lifecycle::advance(&app, id).await.map(|()| Pace::Steady)?) }
     });
     let mail = queue::work(&app, Queue::Outbox, &stop, |id| {
-        let (app, mailer) = (app.clone(), mailer.clone());
-        async move { deliver(&app.store, &app.site, &mailer, id).await.map(|()| Pace::Steady) }
+        let (app, couriers) = (app.clone(), couriers.clone());
+        async move { deliver(&app.store, &app.site, &couriers, id).await.map(|()| Pace::Steady) }
     });
     let watches = queue::work(&app, Queue::Watches(app.watch_interval), &stop, |id| {
         let app = app.clone();
@@ -44,7 +45,12 @@ pub async fn run(
         let app = app.clone();
         async move { Ok(proposals::advance(&app, id).await.map(|()| Pace::Steady)?) }
     });
+    let checks = queue::work(&app, Queue::Arrivals, &stop, |id| {
+        let app = app.clone();
+        async move { Ok(arrivals::check(&app, id).await.map(|()| Pace::Steady)?) }
+    });
     tokio::join!(
+        checks,
         changes,
         tickets,
         mail,

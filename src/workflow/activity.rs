@@ -1,5 +1,7 @@
 //! What has been done with a ticket, as both sides' pages and the API show it.
 
+use uuid::Uuid;
+
 use super::{App, Result};
 use crate::domain::{Comparison, Recording, State};
 use crate::ledger::outcome::Tally;
@@ -14,11 +16,19 @@ pub struct Activity {
     pub timeline: Vec<Leaf>,
     /// The ticket that this one must wait for.
     pub ahead: Option<Stored>,
+    /// The request for more time that waits behind this one.
+    pub follow_up: Option<Uuid>,
     pub connected: Vec<GatewaySession>,
     pub tally: Tally,
     pub audit: Option<AuditImport>,
     pub notes: Vec<Note>,
     pub comparison: Option<Comparison>,
+}
+
+impl Activity {
+    pub fn has_questions(&self) -> bool {
+        self.timeline.iter().any(Leaf::is_question)
+    }
 }
 
 pub async fn of(app: &App, stored: &Stored) -> Result<Activity> {
@@ -30,6 +40,11 @@ pub async fn of(app: &App, stored: &Stored) -> Result<Activity> {
             gateway_sessions::open(store, ticket.id).await?
         } else {
             vec![]
+        },
+        follow_up: if ticket.state == State::Active {
+            ticket_list::follow_up_of(store, ticket).await?
+        } else {
+            None
         },
         tally: Tally::of(store, ticket.id).await?,
         audit: if ticket.terms.recording == Recording::DataSafe {

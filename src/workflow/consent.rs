@@ -5,9 +5,11 @@ use std::net::IpAddr;
 use super::challenge::{Challenge, CodeSending};
 use super::downloads::{self, Download};
 use super::transitions::Change;
-use super::{App, Error, Result, passes};
+use super::{App, Error, Result, conversation, passes};
 use crate::clock;
-use crate::domain::{Event, Origin, REASON_LIMIT, Ticket, checked_paragraph};
+use crate::domain::{
+    Access, AccessType, Event, Hours, Origin, REASON_LIMIT, Ticket, checked_paragraph, optional,
+};
 use crate::ledger::Fact;
 use crate::ledger::listing::{self, Page, Selection};
 use crate::ledger::statements::StatementText;
@@ -174,18 +176,52 @@ impl Visit {
     }
 
     /// The code has been shown, so this returns a pass as `unlock` does.
-    pub async fn approve(&self, app: &App, typed_code: &str) -> Result<String> {
-        let (change, _roster) = self.begin_with_codes(app).await?;
+    pub async fn approve(
+        &self,
+        app: &App,
+        typed_code: &str,
+        access_type: &str,
+        hours: &str,
+    ) -> Result<String> {
+        let (change, roster) = self.begin_with_codes(app).await?;
         self.require_undecided(&change)?;
+        if change.ticket().has_consent_of(&self.approver.email) {
+            return Err(Error::Conflict(self.w.say("already-consented")));
+        }
+        let access = self.chosen(change.ticket().terms.access, access_type, hours)?;
         let mut change = self.check_code(change, typed_code).await?;
-        let event = Event::Approve {
-            by: self.approver.email.clone(),
-            access: change.ticket().terms.access,
-        };
+        let approvers = roster.present().into_iter().map(|approver| approver.email).collect();
+        let event = Event::Approve { by: self.approver.email.clone(), access, approvers };
         change.apply(event, &self.origin()).await?;
         approvals::insert(&change.tx, change.ticket(), &self.approver, change.now).await?;
         let pass = passes::issue(&app.store.keys, &self.scope(), change.now)?;
         change.commit().await.map(|_| pass)
+    }
+
+    /// An empty field grants what was asked.
+    fn chosen(&self, asked: Access, access_type: &str, hours: &str) -> Result<Access> {
+        fn at_most<T: Ord + Copy>(asked: T, typed: Result<Option<T>, String>) -> Option<T> {
+            Some(typed.ok()?.unwrap_or(asked)).filter(|chosen| *chosen <= asked)
+        }
+        let wider = |field| Error::field(field, self.w.say("fault-wider"));
+        Ok(Access {
+            access_type: at_most(asked.access_type, optional(access_type, AccessType::parse))
+                .ok_or_else(|| wider("access_type"))?,
+            duration_hours: at_most(asked.duration_hours, optional(hours, Hours::parse))
+                .ok_or_else(|| wider("duration_hours"))?,
+        })
+    }
+
+    pub async fn ask(&self, app: &App, typed_question: &str) -> Result<()> {
+        let fact = Fact::Asked { question: self.text("question", typed_question)? };
+        conversation::say(
+            Change::begin(app, self.stored.ticket.id).await?,
+            &self.origin(),
+            fact,
+            &self.w,
+        )
+        .await
+        .map(drop)
     }
 
     fn text(&self, field: &str, typed: &str) -> Result<String> {

@@ -27,7 +27,8 @@ pub struct GatewayCredentials {
     pub database: String,
     pub user: String,
     pub password: String,
-    #[serde(skip)]
+    /// Whether the gateway demands TLS.
+    #[serde(rename = "tls")]
     has_tls: bool,
 }
 

@@ -2,6 +2,7 @@
 
 use uuid::Uuid;
 
+use super::arrivals::admit;
 use super::enrolment::{self, find_customer};
 use super::proposals::propose;
 use super::{Error, Result};
@@ -11,7 +12,7 @@ use crate::ledger::{Fact, Leaf};
 use crate::notify::announce;
 use crate::store::customers::{self, Customer};
 use crate::store::databases::{self, Database};
-use crate::store::{Store, Tx, alarms, ticket_list, watches};
+use crate::store::{Store, Tx, alarms, arrivals, database_list, ticket_list, watches};
 use crate::target::oracle::Oci;
 use crate::target::{Check, Connection};
 
@@ -30,7 +31,10 @@ pub(super) async fn find(store: &Store, customer: &Customer, typed_name: &str) -
     if let Some(database) = databases::by_name(store, customer.id, &name).await? {
         return Ok(database);
     }
-    let known: Vec<String> = databases::list(store, Some(customer.id))
+    if arrivals::by_name(store, customer.id, name.as_str()).await?.is_some() {
+        return Err(Error::field("database", "was imported, and has not yet passed its check"));
+    }
+    let known: Vec<String> = database_list::of_customers(store, vec![customer.id])
         .await?
         .into_iter()
         .map(|listed| listed.name)
@@ -40,6 +44,51 @@ pub(super) async fn find(store: &Store, customer: &Customer, typed_name: &str) -
         "database",
         format!("{:?} is not enrolled for {}, who has: {known}", name.as_str(), customer.slug),
     ))
+}
+
+/// The same, but an imported database need not wait for the worker to check it.
+pub(super) async fn find_or_admit(
+    store: &Store,
+    oci: &Oci,
+    customer: &Customer,
+    typed_name: &str,
+) -> Result<Database> {
+    let cause =
+        match arrivals::by_name(store, customer.id, parse_name(typed_name)?.as_str()).await? {
+            None => return find(store, customer, typed_name).await,
+            Some(arrival) => match admit(store, oci, arrival).await {
+                Ok(Enrolled { proposal: Some(_), .. }) => {
+                    "it was enrolled before, so it waits for its customer".into()
+                }
+                Ok(Enrolled { check, .. }) => check.problems.join(" "),
+                Err(error @ Error::Internal(_)) => return Err(error),
+                Err(refusal) => refusal.to_string(),
+            },
+        };
+    let enrolled = databases::by_name(store, customer.id, &parse_name(typed_name)?).await?;
+    enrolled.ok_or_else(|| {
+        Error::field("database", format!("was imported, and has not passed its check: {cause}"))
+    })
+}
+
+/// Each with the names of its databases.
+pub async fn of_matching_customers(
+    store: &Store,
+    typed: &str,
+    limit: usize,
+) -> Result<Vec<(Customer, Vec<String>)>> {
+    let customers = enrolment::search(store, typed, limit).await?;
+    let listed =
+        database_list::of_customers(store, customers.iter().map(|customer| customer.id).collect())
+            .await?;
+    let names = |customer: &Customer| {
+        listed
+            .iter()
+            .filter(|database| database.customer == customer.slug)
+            .map(|database| database.name.clone())
+            .collect()
+    };
+    Ok(customers.iter().map(|customer| (customer.clone(), names(customer))).collect())
 }
 
 async fn run_check(oci: &Oci, connection: &Connection) -> Result<Check> {
@@ -60,9 +109,11 @@ async fn require_free(tx: &Tx, database: &Database, replaces: Option<Uuid>) -> R
         return refuse("it is Glassgate's own ledger, which holds every customer's record".into());
     }
     match databases::by_identity(tx, &database.identity).await? {
-        Some(other) if Some(other.id) != replaces => {
-            refuse(format!("it is already enrolled, as {} of {}", other.name, other.customer))
-        }
+        Some(other) if Some(other.id) != replaces => refuse(format!(
+            "it is already enrolled, as {} of {}",
+            other.name,
+            customers::get(tx, other.customer_id).await?.slug
+        )),
         _ => Ok(()),
     }
 }
@@ -109,7 +160,20 @@ pub async fn add(
     name: &str,
     connection: Connection,
 ) -> Result<Enrolled> {
-    let (name, customer) = (parse_name(name)?, find_customer(store, customer).await?);
+    enrol(store, oci, origin, &find_customer(store, customer).await?, name, connection, None).await
+}
+
+/// With an `arrival`, only if that import still stands when the check is over.
+pub(super) async fn enrol(
+    store: &Store,
+    oci: &Oci,
+    origin: &Origin,
+    customer: &Customer,
+    name: &str,
+    connection: Connection,
+    arrival: Option<Uuid>,
+) -> Result<Enrolled> {
+    let name = parse_name(name)?;
     let check = run_check(oci, &connection).await?;
     if !check.problems.is_empty() {
         return Ok(Enrolled { check, proposal: None });
@@ -124,9 +188,17 @@ pub async fn add(
         last_check: check.clone(),
     };
     let tx = enrolment::begin(store).await?;
+    if let Some(id) = arrival
+        && arrivals::get(&tx, id).await?.is_none()
+    {
+        return Err(Error::Conflict(
+            "The import of this database was finished or changed meanwhile.".into(),
+        ));
+    }
+    arrivals::delete(&tx, customer.id, &database.name).await?;
     require_free(&tx, &database, None).await?;
     let proposal = match databases::former_customer(&tx, &database).await? {
-        Some(asked) => Some(propose_to(&tx, origin, asked, &customer, database, None).await?),
+        Some(asked) => Some(propose_to(&tx, origin, asked, customer, database, None).await?),
         None => insert(&tx, origin, &database, None).await.map(|()| None)?,
     };
     tx.commit().await?;
@@ -197,8 +269,10 @@ async fn retire(
 
 pub async fn remove(store: &Store, origin: &Origin, customer: &str, name: &str) -> Result<()> {
     let tx = enrolment::begin(store).await?;
-    retire(&tx, origin, &find(&tx, &find_customer(&tx, customer).await?, name).await?, None)
-        .await?;
+    let customer = find_customer(&tx, customer).await?;
+    if !arrivals::delete(&tx, customer.id, parse_name(name)?.as_str()).await? {
+        retire(&tx, origin, &find(&tx, &customer, name).await?, None).await?;
+    }
     Ok(tx.commit().await?)
 }
 
@@ -225,7 +299,7 @@ pub(super) async fn recheck(store: &Store, oci: &Oci, database: &Database) -> Re
 }
 
 pub async fn check(store: &Store, oci: &Oci, customer: &str, name: &str) -> Result<Enrolled> {
-    let database = find(store, &find_customer(store, customer).await?, name).await?;
+    let database = find_or_admit(store, oci, &find_customer(store, customer).await?, name).await?;
     Ok(Enrolled { check: recheck(store, oci, &database).await?, proposal: None })
 }
 

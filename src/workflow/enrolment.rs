@@ -8,15 +8,14 @@ use super::proposals::propose;
 use super::{Error, Result};
 use crate::clock;
 use crate::domain::{
-    Email, Fields, Origin, Policy, Proposal, Proposed, Slug, TypedPolicy, line, optional,
+    Email, Fields, NAME_LIMIT, Origin, Policy, Proposal, Proposed, Slug, TypedPolicy, line,
+    optional,
 };
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify::announce;
 use crate::store::approvers::{self, Roster};
 use crate::store::customers::{self, Customer};
 use crate::store::{Store, Tx, users};
-
-pub(super) const NAME_LIMIT: usize = 200;
 
 /// Changes to staff, approvers and databases take turns, so that each sees all those before it.
 pub(super) async fn begin(store: &Store) -> Result<Tx> {
@@ -42,12 +41,23 @@ async fn require_not_staff(tx: &Tx, email: &Email) -> Result<()> {
     Ok(())
 }
 
+fn require_reachable(policy: &Policy, approvers: usize) -> Result<()> {
+    if usize::from(policy.approvals) > approvers {
+        return Err(Error::field(
+            "approvals",
+            format!("cannot be more than the customer has approvers, which is {approvers}"),
+        ));
+    }
+    Ok(())
+}
+
 pub async fn add_customer(
     store: &Store,
     origin: &Origin,
     slug: &str,
     name: &str,
     approvers: &[String],
+    policy: &TypedPolicy,
 ) -> Result<Customer> {
     let mut fields = Fields::default();
     let slug = fields.take("slug", Slug::parse(slug));
@@ -58,7 +68,9 @@ pub async fn add_customer(
         return Err(fields.into());
     };
     let tx = begin(store).await?;
-    let customer = insert_customer(&tx, origin, &slug, name, approvers).await?;
+    let customer =
+        insert_customer(&tx, origin, &slug, name, approvers, policy.over(&Policy::default())?)
+            .await?;
     tx.commit().await?;
     Ok(customer)
 }
@@ -69,18 +81,15 @@ pub(super) async fn insert_customer(
     slug: &Slug,
     name: String,
     approvers: BTreeSet<Email>,
+    policy: Policy,
 ) -> Result<Customer> {
     if approvers.is_empty() {
         return Err(Error::field("approver", "at least one is needed"));
     }
+    require_reachable(&policy, approvers.len())?;
     let now = clock::now();
-    let customer = Customer {
-        id: Uuid::new_v4(),
-        slug: slug.as_str().into(),
-        name,
-        policy: Policy::default(),
-        intact: true,
-    };
+    let customer =
+        Customer { id: Uuid::new_v4(), slug: slug.as_str().into(), name, policy, intact: true };
     if !customers::insert(tx, &customer, now).await? {
         return Err(Error::field("slug", format!("the customer {} already exists", customer.slug)));
     }
@@ -93,6 +102,7 @@ pub(super) async fn insert_customer(
         slug: customer.slug.clone(),
         name: customer.name.clone(),
         approvers: approvers.into_iter().collect(),
+        policy: customer.policy.clone(),
     };
     ledger::append(tx, customer.id, Leaf::new(fact, origin, now)).await?;
     Ok(customer)
@@ -159,12 +169,8 @@ pub async fn set_policy(
     let mut customer = find_customer(&tx, customer).await?;
     customers::take_turn(&tx, customer.id).await?;
     let wanted = typed.over(&customer.policy)?;
-    let approvers = Roster::of(&tx, customer.id).await?.present().len();
-    if wanted.approvals > customer.policy.approvals && usize::from(wanted.approvals) > approvers {
-        return Err(Error::field(
-            "approvals",
-            format!("cannot be more than the customer has approvers, which is {approvers}"),
-        ));
+    if wanted.approvals > customer.policy.approvals {
+        require_reachable(&wanted, Roster::of(&tx, customer.id).await?.present().len())?;
     }
     let (at_once, looser) = customer.policy.towards(&wanted);
     if at_once != customer.policy {

@@ -17,7 +17,7 @@ use crate::ledger::{self, Leaf};
 use crate::notify::CodeFor;
 use crate::store::approvers::{Approver, Roster};
 use crate::store::customers::{self, Customer};
-use crate::store::databases::{self, Listed};
+use crate::store::database_list::{self, Listed};
 use crate::store::strikes::Limit;
 use crate::store::ticket_list::Filter;
 use crate::store::{Store, codes, signing_keys, tickets};
@@ -45,8 +45,8 @@ async fn record(store: &Store, customer: Customer, after: Option<Uuid>) -> Resul
         )
         .await?,
         approvers: Roster::of(store, id).await?.told_at(clock::now()),
-        databases: databases::list(store, Some(id)).await?,
-        proposals: proposals::waiting(store, Some(id)).await?,
+        databases: database_list::of_customers(store, vec![id]).await?,
+        proposals: proposals::waiting(store, Some(id), usize::MAX).await?,
         changes: ledger::changes(store, id).await?,
         keys: signing_keys::verifiers(store).await?,
         customer,

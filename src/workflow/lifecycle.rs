@@ -5,15 +5,15 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use super::transitions::{Change, apply};
-use super::{App, Error, Result, reports, watch};
+use super::{App, Error, Result, conversation, reports, watch};
 use crate::clock;
-use crate::domain::{Event, Origin, State, Stray, Ticket};
+use crate::domain::{EndReason, Event, Origin, State, Stray, Ticket};
 use crate::ledger::Fact;
 use crate::store::approvals::{self, ApprovedGrant};
 use crate::store::journal::Journal;
 use crate::store::tickets::{self, Stored};
 use crate::store::{
-    alarms, databases, gateway_sessions, inventories, leases, ticket_list, watches,
+    alarms, databases, gateway_sessions, inventories, leases, ticket_list, users, watches,
 };
 use crate::target::{Account, TargetError};
 
@@ -55,7 +55,21 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
         _ if let Some(reason) = stored.stop_order => Event::Stop(reason),
         State::Pending if now >= ticket.decide_by => Event::Lapse,
         State::Approved if too_late_to_start => Event::Lapse,
-        State::Approved => return enable(app, ticket.id).await,
+        State::Approved if ticket.waits_for_operator() => return Ok(Next::Wait),
+        State::Approved => match first_ticket(app, ticket).await? {
+            Some(first) if !first.state.is_final() => {
+                return wait(
+                    app,
+                    stored,
+                    &format!("It starts when ticket {} has ended.", first.reference()),
+                )
+                .await;
+            }
+            Some(first) if was_stopped_since(&first, ticket) => {
+                Event::Stop(EndReason::FirstStopped)
+            }
+            _ => return enable(app, ticket.id).await,
+        },
         State::Enabling if too_late_to_start => {
             Event::GiveUp { cause: stored.last_error.clone().unwrap_or_else(|| TOO_LATE.into()) }
         }
@@ -64,6 +78,9 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
             None => return distrust_unless_moved_on(app, ticket).await,
         },
         State::Active if !ticket.is_open_at(now) => Event::Expire,
+        _ if stored.remind_at.is_some_and(|time| now >= time) => {
+            return conversation::remind(app, ticket.id).await.map(|()| Next::Wait);
+        }
         _ => return Ok(Next::Wait),
     };
     if event == Event::Distrust {
@@ -73,12 +90,31 @@ async fn step(app: &App, stored: &Stored) -> Result<Next> {
     Ok(Next::LookAgain)
 }
 
+/// The ticket that this one is to follow.
+async fn first_ticket(app: &App, ticket: &Ticket) -> Result<Option<Ticket>> {
+    let Some(follows) = ticket.terms.follows else { return Ok(None) };
+    Ok(tickets::get(&app.store, follows.ticket).await?.map(|stored| stored.ticket))
+}
+
+/// A customer who stops the access does not expect the next to open by itself.
+fn was_stopped_since(first: &Ticket, follow_up: &Ticket) -> bool {
+    !matches!(first.end_reason, Some(EndReason::Expired | EndReason::GivenBack))
+        && follow_up.decided_at <= first.actual_end
+}
+
 /// Stores the intent and the passwords before the target is touched, so that a crash loses neither.
 async fn enable(app: &App, id: Uuid) -> Result<Next> {
     let mut change = Change::begin(app, id).await?;
     if approvals::prove(&change.tx, &change.stored).await?.is_none() {
         let seen = change.abandon().ticket;
         return distrust_unless_moved_on(app, &seen).await;
+    }
+    if !users::enabled(&change.tx, change.ticket().terms.operator.id)
+        .await?
+        .is_some_and(|staff| staff.may_request())
+    {
+        change.apply(Event::Stop(EndReason::OperatorDisabled), &Origin::SYSTEM).await?;
+        return change.commit().await.map(|_| Next::LookAgain);
     }
     watch::take_turn(&change.tx, change.ticket().terms.database.id).await?;
     if let Some(ahead) = ticket_list::ahead_of(&change.tx, change.ticket()).await? {

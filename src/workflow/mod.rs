@@ -1,9 +1,11 @@
 //! One function per use case. Each owns its transaction and decides who may.
 
 pub mod activity;
+pub mod arrivals;
 pub mod audit;
 pub mod challenge;
 pub mod consent;
+pub mod conversation;
 pub mod credentials;
 pub mod databases;
 pub mod downloads;
@@ -11,20 +13,26 @@ pub mod enrolment;
 pub mod erasure;
 mod error;
 pub mod history;
+pub mod import;
 pub mod inspection;
 pub mod lifecycle;
+pub mod overview;
 pub mod passes;
+mod passwords;
 pub mod proposals;
 pub mod reports;
 pub mod requests;
 pub mod review;
 pub mod sessions;
 mod sightings;
+pub mod sign_in;
 pub mod staff;
+pub mod terms;
 pub mod tickets;
 mod transitions;
 pub mod upkeep;
 pub mod watch;
+pub mod webhooks;
 
 use std::time::{Duration, Instant};
 
@@ -47,6 +55,7 @@ pub struct App {
     pub gateway: GatewayAddress,
     pub oci: Oci,
     pub watch_interval: TimeDelta,
+    pub sign_in: sign_in::SignIn,
     started: (Instant, Time),
     changes: Sender<()>,
 }
@@ -82,9 +91,19 @@ impl App {
         gateway: GatewayAddress,
         oci: Oci,
         watch_interval: TimeDelta,
+        sign_in: sign_in::SignIn,
     ) -> Self {
         let started = (Instant::now(), clock::now());
-        Self { store, site, gateway, oci, watch_interval, started, changes: Sender::new(()) }
+        Self {
+            store,
+            site,
+            gateway,
+            oci,
+            watch_interval,
+            sign_in,
+            started,
+            changes: Sender::new(()),
+        }
     }
 
     /// Holds only during the first interval, so that a clock that jumps back cannot make it last.

@@ -62,9 +62,15 @@ pub(super) async fn takes_effect_at(store: &Store, proposal: &Proposal, now: Tim
     })
 }
 
-pub async fn waiting(store: &Store, customer_id: Option<Uuid>) -> Result<Vec<Waiting>> {
+pub async fn waiting(
+    store: &Store,
+    customer_id: Option<Uuid>,
+    limit: usize,
+) -> Result<Vec<Waiting>> {
     let mut waiting = vec![];
-    for StoredProposal { proposal, .. } in proposals::open(store, customer_id).await? {
+    for StoredProposal { proposal, .. } in
+        proposals::open(store, customer_id).await?.into_iter().take(limit)
+    {
         let takes_effect_at = takes_effect_at(store, &proposal, clock::now()).await?;
         waiting.push(Waiting {
             customer_slug: customers::get(store, proposal.customer_id).await?.slug,

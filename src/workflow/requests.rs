@@ -1,45 +1,22 @@
 //! An operator asks for access.
 
 use std::net::IpAddr;
-use std::time::Duration;
 
 use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::terms::{self, Request};
 use super::transitions::Change;
-use super::{App, Error, Result, databases, enrolment};
+use super::{App, Error, Result};
 use crate::clock;
-use crate::domain::{
-    Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Fields, Hours, Named, REASON_LIMIT,
-    Staff, State, Terms, Ticket, line, optional, paragraph,
-};
+use crate::domain::{Staff, State, Terms, Ticket, line};
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify::{Notice, Post};
-use crate::store::approvers::Roster;
-use crate::store::databases::{Database, enrolled};
+use crate::store::approvers::{Approver, Roster};
 use crate::store::strikes::Limit;
 use crate::store::tickets::{self, Stored};
-use crate::store::{customers, journal, outbox};
-use crate::target::oracle::vault;
-use crate::target::{Check, TargetError};
+use crate::store::{Tx, customers, databases, outbox, ticket_list};
 use crate::words::minute;
-
-/// A slow database must not hold up the request.
-const FRESH_CHECK_TIMEOUT: Duration = Duration::from_secs(3);
-
-/// A request as it was typed. An empty field takes its default.
-#[derive(Debug, Default, Clone, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Request {
-    pub customer: String,
-    pub database: String,
-    pub reason: String,
-    pub access_type: String,
-    pub duration_hours: String,
-    pub case_id: String,
-    pub secret_version_number: String,
-}
 
 pub fn require_requester(staff: &Staff) -> Result<()> {
     if staff.may_request() {
@@ -65,7 +42,7 @@ pub async fn file(
         Some(key) => tickets::by_idempotency_key(&app.store, staff.id, key).await?.is_some(),
         None => false,
     };
-    let terms = terms_of(app, staff, request, is_replay).await?;
+    let mut terms = terms::of(app, staff, request, is_replay).await?;
 
     let tx = app.store.begin().await?;
     if let Some(key) = &idempotency_key {
@@ -75,6 +52,7 @@ pub async fn file(
                 == Terms {
                     caveats: earlier.ticket.terms.caveats.clone(),
                     recording: earlier.ticket.terms.recording,
+                    approvals: earlier.ticket.terms.approvals,
                     ..terms
                 };
             return if same {
@@ -84,16 +62,9 @@ pub async fn file(
             };
         }
     }
-    customers::take_turn(&tx, terms.customer.id).await?;
-    if enrolled(&tx, terms.database.id).await?.is_none() {
-        return Err(Error::field("database", "has just been removed"));
-    }
-    let approvers = Roster::of(&tx, terms.customer.id).await?.present();
-    if approvers.is_empty() {
-        return Err(Error::field("customer", "has no approver who could be asked"));
-    }
+    let (approvers, time_to_decide) = admit(&tx, &mut terms).await?;
     let now = clock::now();
-    let stored = Stored::new(Ticket::new(Uuid::new_v4(), terms, now));
+    let stored = Stored::new(Ticket::new(Uuid::new_v4(), terms, now, time_to_decide));
     let ticket = &stored.ticket;
     tickets::insert(&tx, &stored, idempotency_key.as_deref()).await?;
     let post = Post { tx: &tx, site: &app.site, ticket, now };
@@ -107,138 +78,49 @@ pub async fn file(
     Ok(stored)
 }
 
-/// A replay is not held to the target again: its own ticket may have used up the secret's version.
-async fn terms_of(app: &App, staff: &Staff, request: &Request, is_replay: bool) -> Result<Terms> {
-    let mut fields = Fields::default();
-    let finding = async {
-        let customer = enrolment::find_customer(&app.store, &request.customer).await?;
-        let database = databases::find(&app.store, &customer, &request.database).await?;
-        Ok((customer, database))
-    };
-    let enrolled = match finding.await {
-        Err(Error::Invalid(errors)) => {
-            fields.0.extend(errors);
-            if request.database.trim().is_empty()
-                && fields.0.iter().all(|error| error.field != "database")
-            {
-                fields.take::<()>("database", Err("must not be empty".into()));
-            }
-            None
-        }
-        found => Some(found?),
-    };
-    let reason = fields.take("reason", paragraph(&request.reason, REASON_LIMIT));
-    let access_type = fields.take("access_type", optional(&request.access_type, AccessType::parse));
-    let hours = fields.take("duration_hours", optional(&request.duration_hours, Hours::parse));
-    let case_id =
-        fields.take("case_id", optional(&request.case_id, |typed| line(typed, CASE_ID_LIMIT)));
-    let parse_version = |typed: &str| {
-        typed
-            .trim()
-            .parse()
-            .ok()
-            .filter(|number: &i64| *number > 0)
-            .ok_or_else(|| "must be a whole number from 1".into())
-    };
-    let version = fields
-        .take("secret_version_number", optional(&request.secret_version_number, parse_version));
-    let (
-        Some((customer, database)),
-        Some(reason),
-        Some(access_type),
-        Some(hours),
-        Some(case_id),
-        Some(secret_version_number),
-    ) = (enrolled, reason, access_type, hours, case_id, version)
-    else {
-        return Err(fields.into());
-    };
-
-    let access = Access {
-        access_type: access_type.unwrap_or_default(),
-        duration_hours: hours.unwrap_or(Hours::ONE),
-    };
-    let check = if is_replay {
-        Check::default()
-    } else {
-        let (check, version) = tokio::join!(
-            latest_check(app, &database),
-            check_secret_version(app, &database, secret_version_number)
+/// Holds the terms to the customer's policy as it is in `tx`. Returns whom to ask, and for how long.
+async fn admit(tx: &Tx, terms: &mut Terms) -> Result<(Vec<Approver>, TimeDelta)> {
+    customers::take_turn(tx, terms.customer.id).await?;
+    let (customer, approvers) = (
+        customers::get(tx, terms.customer.id).await?,
+        Roster::of(tx, terms.customer.id).await?.present(),
+    );
+    terms.approvals = customer.policy.approvals;
+    let refuse = |field, message: &str| Err(Error::field(field, message));
+    if !customer.intact {
+        return refuse(
+            "customer",
+            "was changed outside Glassgate, so its policy cannot be trusted",
         );
-        version.and(check)?
-    };
-    if let (AccessType::Admin, Some(refusal)) = (access.access_type, &check.admin_refusal) {
-        return Err(Error::field(
-            "access_type",
-            format!("cannot be admin on this database: {refusal}"),
-        ));
     }
-    Ok(Terms {
-        customer: Named { id: customer.id, name: customer.name },
-        customer_slug: customer.slug,
-        database: Named { id: database.id, name: database.name },
-        target: database.connection.kind(),
-        target_identity: database.identity,
-        operator: staff.person(),
-        access,
-        reason,
-        case_id,
-        secret_version_number,
-        recording: check.recording,
-        caveats: check.caveats,
-    })
-}
-
-/// Spares the customer a request that could not open. The version is checked again on opening.
-async fn check_secret_version(app: &App, database: &Database, named: Option<i64>) -> Result<()> {
-    let refuse = |message: String| Err(Error::field("secret_version_number", message));
-    let oracle = database.connection.oracle(&app.oci);
-    let Some((oracle, secret)) =
-        oracle.as_ref().and_then(|oracle| Some((oracle, oracle.location.secret.as_ref()?)))
-    else {
-        return named.map_or(Ok(()), |_| {
-            refuse("applies only to an Oracle database with a Vault secret".into())
-        });
-    };
-    let version = match tokio::time::timeout(FRESH_CHECK_TIMEOUT, oracle.existing_version(named))
-        .await
-    {
-        Ok(Ok(version)) => version,
-        Ok(Err(TargetError::Refused(cause))) => return refuse(format!("cannot be used: {cause}")),
-        _ => named,
-    };
-    match version {
-        Some(version)
-            if journal::user_of_secret_version(&app.store, &secret.ocid.id, version)
-                .await?
-                .is_some() =>
-        {
-            refuse(format!("cannot be used: {}", vault::already_used(version)))
+    if databases::enrolled(tx, terms.database.id).await?.is_none() {
+        return refuse("database", "has just been removed");
+    }
+    if approvers.is_empty() {
+        return refuse("customer", "has no approver who could be asked");
+    }
+    if approvers.len() < usize::from(terms.approvals) {
+        return refuse(
+            "customer",
+            &format!("wants {} approvals, and has fewer approvers than that", terms.approvals),
+        );
+    }
+    if let Some(follows) = terms.follows {
+        let first =
+            tickets::get(tx, follows.ticket).await?.filter(|first| first.is_open_at(clock::now()));
+        let Some(first) = first else {
+            return refuse("follows", "is no longer open: file a new request");
+        };
+        if let Some(earlier) = ticket_list::follow_up_of(tx, &first.ticket).await? {
+            return refuse("follows", &format!("already has a request for more time: {earlier}"));
         }
-        _ => Ok(()),
     }
-}
-
-/// The approver should hear of today's exceptions, not of those at enrolment.
-async fn latest_check(app: &App, database: &Database) -> Result<Check> {
-    let causes = match tokio::time::timeout(
-        FRESH_CHECK_TIMEOUT,
-        databases::recheck(&app.store, &app.oci, database),
-    )
-    .await
-    {
-        Ok(Ok(check)) if check.problems.is_empty() => return Ok(check),
-        Ok(Ok(check)) => check.problems,
-        Ok(Err(error)) => vec![error.to_string()],
-        Err(_) => vec!["it did not answer in time".into()],
-    };
-    let mut earlier = database.last_check.clone();
-    earlier.caveats.push(Caveat {
-        kind: CaveatKind::Unchecked,
-        count: causes.len(),
-        objects: causes,
-    });
-    Ok(earlier)
+    match customer.policy.objections(terms) {
+        objections if objections.is_empty() => {
+            Ok((approvers, TimeDelta::hours(customer.policy.decide_hours.into())))
+        }
+        objections => Err(Error::Invalid(objections)),
+    }
 }
 
 /// Sends the request mail again. One that is still waiting is tried at once instead.
@@ -267,9 +149,10 @@ pub async fn resend(app: &App, staff: &Staff, source: Option<IpAddr>, id: Uuid) 
     let deliveries = outbox::deliveries(&change.tx, id, Notice::Request.kind()).await?;
     let mut approvers = Roster::of(&change.tx, change.ticket().terms.customer.id).await?.present();
     approvers.retain(|approver| {
-        !deliveries
-            .iter()
-            .any(|mail| mail.recipient == approver.email.as_str() && mail.status == "queued")
+        !change.ticket().has_consent_of(&approver.email)
+            && !deliveries
+                .iter()
+                .any(|mail| mail.recipient == approver.email.as_str() && mail.status == "queued")
     });
     change.post().tell(&approvers, Notice::Request).await?;
     change.note(Fact::RequestResent, &staff.at(source)).await?;

@@ -1,57 +1,22 @@
-//! Staff accounts, signing in, and API tokens.
+//! Staff accounts and their API tokens.
 
-use std::net::IpAddr;
-
-use anyhow::anyhow;
-use argon2::password_hash::phc::PasswordHash;
-use argon2::password_hash::{PasswordHasher, PasswordVerifier};
-use argon2::{Argon2, Params};
 use chrono::TimeDelta;
-use tokio::sync::Semaphore;
 use uuid::Uuid;
 
-use super::enrolment::{self, NAME_LIMIT};
-use super::{Error, Result};
+use super::{Error, Result, enrolment, passwords};
 use crate::clock;
-use crate::domain::{Email, Fields, Origin, Role, Staff, line};
+use crate::domain::{
+    Email, EndReason, Fields, NAME_LIMIT, Origin, Role, Staff, line, optional, whole_number,
+};
 use crate::ledger::{self, Fact, Leaf, PROVIDER_LOG};
-use crate::store::strikes::{self, Limit};
 use crate::store::tokens::{self, TokenKind};
-use crate::store::users::{self, User};
-use crate::store::{Store, approvers};
-use crate::words::minute;
+use crate::store::users::{self, Status, User};
+use crate::store::{Store, Tx, approvers, tickets};
 
-pub const SESSION_LIFETIME: TimeDelta = TimeDelta::hours(12);
-const PASSWORD_LENGTHS: std::ops::RangeInclusive<usize> = 10..=1000;
+const TOKEN_DAYS: i64 = 365;
 
-/// Each hash takes much memory, so a flood of sign-ins must queue.
-static HASHING: Semaphore = Semaphore::const_new(2);
-
-async fn hashing<T: Send + 'static>(
-    work: impl FnOnce(Argon2<'_>) -> T + Send + 'static,
-) -> anyhow::Result<T> {
-    // OWASP's setting of 46 MiB. A smaller block would stay with the allocator after each sign-in.
-    let cost = Params::new(46 << 10, 1, 1, None).map_err(|cause| anyhow!("{cause}"))?;
-    let turn = HASHING.acquire().await?;
-    let work = move || {
-        let _turn = turn;
-        work(Argon2::from(cost))
-    };
-    Ok(tokio::task::spawn_blocking(work).await?)
-}
-
-async fn hash_password(password: String) -> anyhow::Result<String> {
-    let hash =
-        hashing(move |argon| argon.hash_password(password.as_bytes()).map(|hash| hash.to_string()))
-            .await?;
-    hash.map_err(|cause| anyhow!("cannot hash the password: {cause}"))
-}
-
-fn new_password(password: &str) -> Result<String, String> {
-    if PASSWORD_LENGTHS.contains(&password.chars().count()) {
-        return Ok(password.into());
-    }
-    Err(format!("must have {} to {} characters", PASSWORD_LENGTHS.start(), PASSWORD_LENGTHS.end()))
+async fn record(tx: &Tx, origin: &Origin, fact: Fact) -> Result<()> {
+    Ok(ledger::append(tx, PROVIDER_LOG, Leaf::new(fact, origin, clock::now())).await?)
 }
 
 pub async fn add_user(
@@ -65,101 +30,142 @@ pub async fn add_user(
     let mut fields = Fields::default();
     let email = fields.take("email", Email::parse(email));
     let name = fields.take("name", line(name, NAME_LIMIT));
-    let password = fields.take("password", new_password(password));
+    let password = fields.take("password", passwords::parse(password));
     let (Some(email), Some(name), Some(password)) = (email, name, password) else {
         return Err(fields.into());
     };
-    let password_hash = hash_password(password).await?;
-
-    let (tx, now) = (enrolment::begin(store).await?, clock::now());
-    if users::exists(&tx, &email).await? {
-        return Err(Error::field("email", format!("{email} already has an account")));
-    }
-    if approvers::has_a_say(&tx, &email, now).await? {
-        return Err(Error::field(
-            "email",
-            format!("{email} is a customer's approver, and so cannot be staff"),
-        ));
-    }
-    let fact = Fact::UserAdded { email: email.clone(), name: name.clone(), role };
-    let user = User { staff: Staff { id: Uuid::new_v4(), email, name, role }, password_hash };
-    users::insert(&tx, &user, now).await?;
-    ledger::append(&tx, PROVIDER_LOG, Leaf::new(fact, origin, now)).await?;
+    let (staff, password_hash) =
+        (Staff { id: Uuid::new_v4(), email, name, role }, Some(passwords::hash(password).await?));
+    let user = User { staff, status: Status::Enabled, password_hash, subject: None };
+    let tx = enrolment::begin(store).await?;
+    save(&tx, origin, None, &user).await?;
     tx.commit().await?;
     Ok(user.staff)
 }
 
-pub async fn create_token(store: &Store, origin: &Origin, email: &str) -> Result<String> {
-    let email = Email::parse(email).map_err(Error::in_field("email"))?;
-    let tx = store.begin().await?;
-    let Some(user) = users::by_email(&tx, &email).await? else {
-        return Err(Error::field(
-            "email",
-            format!("{email} has no account: add one with `glassgate user add`"),
-        ));
+/// Every change to a user passes here. Whoever loses a right loses what they hold by it.
+pub(super) async fn save(
+    tx: &Tx,
+    origin: &Origin,
+    before: Option<&User>,
+    user: &User,
+) -> Result<()> {
+    let Staff { id, email, name, role } = user.staff.clone();
+    if before == Some(user) {
+        return Ok(());
+    }
+    if before.is_none_or(|before| before.staff.email != email) {
+        if users::exists(tx, &email).await? {
+            return Err(Error::field("email", format!("{email} already has an account")));
+        }
+        if approvers::has_a_say(tx, &email, clock::now()).await? {
+            return Err(Error::field(
+                "email",
+                format!("{email} is a customer's approver, and so cannot be staff"),
+            ));
+        }
+    }
+    if !user.is_enabled() || !user.staff.may_request() {
+        tickets::order_stop(tx, Some(id), EndReason::OperatorDisabled).await?;
+    }
+    if !user.is_enabled() {
+        tokens::delete_all_of(tx, id).await?;
+    }
+    users::save(tx, user).await?;
+    let fact = match before {
+        None => Fact::UserAdded { email, name, role },
+        Some(_) if !user.is_enabled() => Fact::UserDisabled { email },
+        Some(_) => Fact::UserChanged { email, name, role },
     };
+    record(tx, origin, fact).await
+}
+
+async fn find(store: &Store, typed_email: &str) -> Result<User> {
+    let email = Email::parse(typed_email).map_err(Error::in_field("email"))?;
+    let missing = || {
+        Error::field("email", format!("{email} has no account: add one with `glassgate user add`"))
+    };
+    users::by_email(store, &email).await?.ok_or_else(missing)
+}
+
+pub enum UserChange {
+    Disable,
+    Enable,
+    Role(Role),
+}
+
+pub async fn change_user(
+    store: &Store,
+    origin: &Origin,
+    email: &str,
+    change: UserChange,
+) -> Result<()> {
+    let tx = enrolment::begin(store).await?;
+    let before = find(&tx, email).await?;
+    if origin.actor == before.staff.person().actor() {
+        return Err(Error::Conflict(
+            "You cannot change your own account. Ask another admin.".into(),
+        ));
+    }
+    let mut user = before.clone();
+    match change {
+        UserChange::Disable => user.status = Status::Disabled,
+        UserChange::Enable => user.status = Status::Enabled,
+        UserChange::Role(role) => user.staff.role = role,
+    }
+    save(&tx, origin, Some(&before), &user).await?;
+    Ok(tx.commit().await?)
+}
+
+/// `name` and `days` may be empty.
+pub async fn create_token(
+    store: &Store,
+    origin: &Origin,
+    email: &str,
+    name: &str,
+    days: &str,
+) -> Result<String> {
+    let name = optional(name, |typed| line(typed, NAME_LIMIT)).map_err(Error::in_field("name"))?;
+    let days =
+        optional(days, |typed| whole_number(typed, 1..=3650)).map_err(Error::in_field("days"))?;
+    let tx = enrolment::begin(store).await?;
+    let user = find(&tx, email).await?;
+    if !user.is_enabled() {
+        return Err(Error::field("email", format!("{} is disabled", user.staff.email)));
+    }
     let now = clock::now();
-    let token = tokens::create(&tx, TokenKind::Api, user.staff.id, now, None).await?;
-    ledger::append(&tx, PROVIDER_LOG, Leaf::new(Fact::TokenCreated { email }, origin, now)).await?;
+    let expires_at = now + TimeDelta::days(days.unwrap_or(TOKEN_DAYS));
+    let (id, token) = tokens::create(
+        &tx,
+        TokenKind::Api,
+        user.staff.id,
+        &name.unwrap_or_default(),
+        now,
+        expires_at,
+    )
+    .await?;
+    record(&tx, origin, Fact::TokenCreated { email: user.staff.email, token: id, expires_at })
+        .await?;
     tx.commit().await?;
     Ok(token)
 }
 
-/// The tightest limit is on the pair, so that a stranger cannot cheaply lock an operator out.
-fn sign_in_limits(email: &str, source: Option<IpAddr>) -> [Limit; 3] {
-    let limit = |subject, allowed| Limit { subject, allowed, window: TimeDelta::minutes(15) };
-    [
-        limit(format!("sign-in from {source:?}"), 100),
-        limit(format!("sign-in as {email}"), 50),
-        limit(format!("sign-in from {source:?} as {email}"), 10),
-    ]
-}
-
-/// Returns the session's token.
-pub async fn sign_in(
+/// With an `owner`, only one of theirs.
+pub async fn revoke_token(
     store: &Store,
-    typed_email: &str,
-    password: String,
-    source: Option<IpAddr>,
-) -> Result<String> {
-    let wrong = || Error::Unauthenticated("The mail address or the password is wrong.".into());
-    let email = Email::parse(typed_email).map_err(|_| wrong())?;
-
-    // Counted before it is checked, so that guesses sent all at once cannot slip under the limit.
-    let (tx, now) = (store.begin().await?, clock::now());
-    let mut counted = vec![];
-    for limit in sign_in_limits(email.as_str(), source) {
-        if let Some(until) = limit.blocked_until(&tx, now).await? {
-            return Err(Error::Throttled(format!(
-                "Too many failed sign-ins. Try again after {}.",
-                minute(&until)
-            )));
-        }
-        counted.push(limit.strike(&tx, now).await?);
-    }
-    tx.commit().await?;
-
-    let Some(User { staff, password_hash }) = users::by_email(store, &email).await? else {
-        // Takes as long as a real check, so that the time does not tell who has an account.
-        hash_password(password).await?;
-        return Err(wrong());
-    };
-    let is_right = move |argon: Argon2<'_>| {
-        PasswordHash::new(&password_hash)
-            .is_ok_and(|hash| argon.verify_password(password.as_bytes(), &hash).is_ok())
-    };
-    if !hashing(is_right).await? {
-        return Err(wrong());
-    }
-    strikes::forgive(store, counted).await?;
-    Ok(tokens::create(store, TokenKind::Session, staff.id, now, Some(now + SESSION_LIFETIME))
-        .await?)
-}
-
-pub async fn sign_out(store: &Store, token: &str) -> Result<()> {
-    Ok(tokens::delete(store, token).await?)
-}
-
-pub async fn identify(store: &Store, kind: TokenKind, token: &str) -> Result<Option<Staff>> {
-    Ok(tokens::holder(store, kind, token, clock::now()).await?)
+    origin: &Origin,
+    typed_id: &str,
+    owner: Option<Uuid>,
+) -> Result<()> {
+    let tx = enrolment::begin(store).await?;
+    let token = tokens::list(&tx, owner)
+        .await?
+        .into_iter()
+        .find(|token| token.id.to_string() == typed_id.trim());
+    let token =
+        token.ok_or_else(|| Error::field("token", "is not the id of one that you can revoke"))?;
+    tokens::revoke(&tx, token.id).await?;
+    record(&tx, origin, Fact::TokenRevoked { email: Email::stored(token.email), token: token.id })
+        .await?;
+    Ok(tx.commit().await?)
 }

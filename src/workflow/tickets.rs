@@ -6,10 +6,9 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::downloads::{self, Download};
-use super::enrolment::NAME_LIMIT;
 use super::transitions::Change;
 use super::{App, Error, Result};
-use crate::domain::{Event, Role, Staff, State, line};
+use crate::domain::{Event, NAME_LIMIT, Role, Staff, State, line};
 use crate::ledger::listing::{self, Page, Selection};
 use crate::notify::Notice;
 use crate::store::outbox::{self, Delivery};
@@ -128,5 +127,15 @@ pub async fn end(app: &App, staff: &Staff, source: Option<IpAddr>, id: Uuid) -> 
         _ => Event::GiveBack { by: staff.email.clone() },
     };
     change.apply(event, &staff.at(source)).await?;
+    change.commit().await
+}
+
+/// Says that the operator is ready, on a ticket whose terms wait for that.
+pub async fn start(app: &App, staff: &Staff, source: Option<IpAddr>, id: Uuid) -> Result<Stored> {
+    let mut change = Change::begin(app, id).await?;
+    if !staff.requested(change.ticket()) {
+        return Err(Error::Forbidden("Only the requester can start a ticket.".into()));
+    }
+    change.apply(Event::Ready, &staff.at(source)).await?;
     change.commit().await
 }

@@ -36,16 +36,24 @@ impl<'a> Change<'a> {
     }
 
     pub async fn apply(&mut self, event: Event, origin: &Origin) -> Result<()> {
-        if matches!(event, Event::Approve { .. } | Event::Enable | Event::Opened { .. }) {
+        if matches!(
+            event,
+            Event::Approve { .. } | Event::Ready | Event::Enable | Event::Opened { .. }
+        ) {
             self.require_intact()?;
         }
         let next = transition(self.ticket(), &event, self.now)
             .map_err(|refusal| Error::Conflict(format!("Nothing was changed: {refusal}.")))?;
         let fact = self.fact(event, &next);
+        self.stored.remind_at = next.next_reminder(self.now);
         let before = std::mem::replace(&mut self.stored.ticket, next);
         let ticket = self.ticket();
 
         tickets::save(&self.tx, &self.stored).await?;
+        signals::announce(&self.tx).await?;
+        if ticket.state == before.state {
+            return self.note(fact, origin).await;
+        }
         if before.state == State::Pending {
             codes::delete(&self.tx, ticket.id, None).await?;
         }
@@ -66,7 +74,6 @@ impl<'a> Change<'a> {
             self.post().tell_customer(notice).await?;
             self.post().tell_requester(notice).await?;
         }
-        signals::announce(&self.tx).await?;
         let leaf = Leaf::new(fact, origin, self.now).about(ticket.id).entering(ticket.state);
         Ok(ledger::append(&self.tx, ticket.terms.customer.id, leaf).await?)
     }
@@ -102,9 +109,13 @@ impl<'a> Change<'a> {
 
     fn fact(&self, event: Event, next: &Ticket) -> Fact {
         match event {
-            Event::Approve { access, .. } => Fact::Approved {
+            Event::Approve { .. } if next.granted.is_none() => {
+                Fact::Consented { terms: Box::new(next.terms.clone()), granted: next.access() }
+            }
+            Event::Ready => Fact::Ready,
+            Event::Approve { .. } => Fact::Approved {
                 terms: Box::new(next.terms.clone()),
-                granted: access,
+                granted: next.access(),
                 start_by: next.start_by,
             },
             Event::Deny { reason, .. } => Fact::Denied { reason },

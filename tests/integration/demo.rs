@@ -55,9 +55,18 @@ impl Demo {
 }
 
 #[tokio::test]
-async fn the_whole_story_works_in_chromium() {
+async fn a_ticket_works_in_chromium_and_passes_axe() {
+    tell("story_of_a_ticket.js").await;
+}
+
+#[tokio::test]
+async fn the_admins_and_a_german_customers_pages_work_in_chromium_and_pass_axe() {
+    tell("story_of_a_provider.js").await;
+}
+
+async fn tell(script: &str) {
     let demo = Demo::start(&[]).await;
-    let mut story = tools::node("story.js");
+    let mut story = tools::node(script);
     story.args([&demo.site, &demo.email, &demo.password, &demo.inbox, &tools::path("screenshots")]);
     Ran::of(&mut story, "").await.ok();
     let folder = Path::new(&demo.settings_file).parent().unwrap().to_owned();
@@ -71,7 +80,7 @@ async fn a_data_folder_keeps_tickets_and_mail_even_if_the_demo_is_killed() {
     let folder = parent.path().join("demo").to_str().unwrap().to_owned();
     let mut demo = Demo::start(&["--data-dir", &folder]).await;
     let operator = Browser::sign_in(&demo.site, &demo.email, &demo.password).await;
-    let fields = [("customer", "harbour"), ("database", "shop"), ("reason", "Remember me")];
+    let fields = [("customer", "scott"), ("database", "shop"), ("reason", "Remember me")];
     operator.post(&format!("{}/tickets/new", demo.site), &fields).await.expect(303);
     until("the mail", async || operator.get(&demo.inbox).await.body.contains("Approval needed"))
         .await;

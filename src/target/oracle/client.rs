@@ -10,24 +10,23 @@ use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::RSA_PKCS1_SHA256;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use reqwest::Method;
 use reqwest::header::HeaderMap;
-use reqwest::{Client, Method};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tokio::sync::{Mutex, OnceCell};
+use tokio::sync::Mutex;
 use url::{Position, Url};
 
 use super::Oracle;
 use super::config::Identity;
 use super::disable::SentDisable;
-use super::location::{Service, is_loopback};
+use super::location::Service;
 use crate::clock;
 use crate::keys::sha256;
+use crate::outbound::Outbound;
 use crate::target::TargetError;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-const REPLY_TIMEOUT: Duration = Duration::from_secs(20);
 /// The config is read again this often, because a session token is renewed on disk.
 const IDENTITY_LIFETIME: Duration = Duration::from_secs(5);
 const MOST_PAGES: usize = 200;
@@ -40,15 +39,14 @@ pub(super) struct Shared {
     config_file: PathBuf,
     profile: String,
     identity: Mutex<Option<(Instant, Arc<Identity>)>>,
-    client: OnceCell<Client>,
-    loopback_client: OnceCell<Client>,
+    outbound: Outbound,
     pub disables: Mutex<HashMap<String, SentDisable>>,
 }
 
 impl Oci {
     pub fn new(config_file: PathBuf, profile: String) -> Self {
-        let (identity, client, loopback_client, disables) = Default::default();
-        Self(Arc::new(Shared { config_file, profile, identity, client, loopback_client, disables }))
+        let (identity, outbound, disables) = Default::default();
+        Self(Arc::new(Shared { config_file, profile, identity, outbound, disables }))
     }
 
     pub async fn check_config(&self) -> Result<()> {
@@ -73,21 +71,7 @@ impl Oci {
         url: Url,
         body: Vec<u8>,
     ) -> Result<reqwest::RequestBuilder> {
-        let builder = || {
-            let builder = Client::builder()
-                .redirect(reqwest::redirect::Policy::none())
-                .retry(reqwest::retry::never());
-            builder
-                .connect_timeout(CONNECT_TIMEOUT)
-                .timeout(REPLY_TIMEOUT)
-                .user_agent(concat!("glassgate/", env!("CARGO_PKG_VERSION")))
-        };
-        let client = if is_loopback(&url) {
-            self.0.loopback_client.get_or_try_init(async || builder().no_proxy().build()).await?
-        } else {
-            self.0.client.get_or_try_init(async || builder().build()).await?
-        };
-
+        let client = self.0.outbound.client_for(&url).await?;
         let has_body = method != Method::GET;
         let mut signed = vec![
             ("date", httpdate::fmt_http_date(clock::now().into())),

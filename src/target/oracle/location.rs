@@ -1,13 +1,13 @@
 //! OCIDs, and the hosts that they lead to.
 
 use serde::{Deserialize, Serialize};
-use url::{Host, Url};
 
 use crate::domain::Fields;
+use crate::outbound::secure_url;
 
 const REGIONS: &str = include_str!("regions.txt");
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Ocid {
     pub id: String,
     pub region: String,
@@ -70,14 +70,14 @@ fn find_region(realm: &str, region: &str) -> Result<(&'static str, String), Stri
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Secret {
     pub ocid: Ocid,
     /// The provider writes its versions, and Glassgate only names one.
     pub is_external: bool,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Location {
     pub database: Ocid,
     /// Replaces the scheme and host of every service.
@@ -131,22 +131,8 @@ impl Location {
     }
 }
 
-pub fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Ipv4(ip)) => ip.is_loopback(),
-        Some(Host::Ipv6(ip)) => ip.is_loopback(),
-        host => host == Some(Host::Domain("localhost")),
-    }
-}
-
 fn parse_endpoint(typed: &str) -> Result<String, String> {
-    let url = Url::parse(typed.trim())
-        .map_err(|cause| format!("is not a URL ({cause}): write https://HOST"))?;
-    if url.scheme() != "https" && !(url.scheme() == "http" && is_loopback(&url)) {
-        return Err(
-            "must start with https://, because plain http is accepted for loopback only".into()
-        );
-    }
+    let url = secure_url(typed)?;
     let origin = url.origin().ascii_serialization();
     if url.as_str() != format!("{origin}/") {
         return Err("must have only a scheme, a host and a port".into());

@@ -17,18 +17,20 @@ use crate::store::outbox::Delivery;
 use crate::store::tickets::Stored;
 use crate::words::Words;
 use crate::workflow::activity::Activity;
-use crate::workflow::requests::Request;
+use crate::workflow::terms::Request;
 use crate::workflow::{Error, Result};
 
-#[derive(ToSchema)]
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 #[allow(
     dead_code,
     reason = "it describes the body; `parse` reads it field by field, to name each mistake"
 )]
 pub struct NewTicket {
-    /// The customer's slug.
-    customer: String,
-    database: String,
+    /// The customer's slug. Required unless `follows` is given.
+    customer: Option<String>,
+    /// Required unless `follows` is given.
+    database: Option<String>,
     #[schema(min_length = 1, max_length = 4000)]
     reason: String,
     /// `read_only` if left out.
@@ -39,6 +41,11 @@ pub struct NewTicket {
     case_id: Option<String>,
     #[schema(minimum = 1)]
     secret_version_number: Option<i64>,
+    /// It opens only when the requester starts it, at most this long after the approval.
+    #[schema(minimum = 1, maximum = 24)]
+    start_within_hours: Option<i32>,
+    /// Asks for more time: an open ticket of the requester's, at whose end this one starts.
+    follows: Option<Uuid>,
 }
 
 impl NewTicket {
@@ -54,6 +61,8 @@ impl NewTicket {
                 "reason" => (&mut request.reason, false),
                 "access_type" => (&mut request.access_type, false),
                 "case_id" => (&mut request.case_id, false),
+                "follows" => (&mut request.follows, false),
+                "start_within_hours" => (&mut request.start_within_hours, true),
                 "duration_hours" => (&mut request.duration_hours, true),
                 "secret_version_number" => (&mut request.secret_version_number, true),
                 // A misspelt field would otherwise ask for the default in silence.
@@ -91,6 +100,11 @@ pub struct TicketBody {
     reason: String,
     case_id: Option<String>,
     secret_version_number: Option<i64>,
+    start_within_hours: Option<u8>,
+    follows: Option<Uuid>,
+    approvals_needed: u8,
+    /// Those who have agreed so far.
+    approvers: Vec<String>,
     target: TargetKind,
     recording: Recording,
     /// Where this database departs from what the access type promises.
@@ -103,11 +117,15 @@ pub struct TicketBody {
     granted_duration_hours: Option<i32>,
     denied_by: Option<String>,
     start_by: Option<DateTime<Utc>>,
+    /// When the requester started it, if it waited for that.
+    ready_at: Option<DateTime<Utc>>,
     started_at: Option<DateTime<Utc>>,
     planned_end: Option<DateTime<Utc>>,
     actual_end: Option<DateTime<Utc>>,
     end_reason: Option<EndReason>,
     revoked_by: Option<String>,
+    /// Why it is over, in one sentence.
+    outcome: Option<String>,
     /// Why it was denied, or why opening was given up.
     explanation: Option<String>,
     /// Why opening or closing is being tried again.
@@ -132,6 +150,10 @@ pub struct Details {
     sessions: usize,
     counts: Tally,
     notes: Vec<String>,
+    /// The customer's questions and the answers, oldest first.
+    conversation: Vec<Message>,
+    /// The request for more time that waits behind this ticket.
+    follow_up: Option<Uuid>,
     /// After `admin`: what differs from before.
     comparison: Option<ComparisonBody>,
 }
@@ -140,6 +162,18 @@ impl Details {
     pub fn new(activity: Activity, request_mail: Vec<Delivery>) -> Self {
         Self {
             request_mail,
+            conversation: activity
+                .timeline
+                .iter()
+                .filter_map(|leaf| {
+                    Some(Message {
+                        from: leaf.actor.to_string(),
+                        time: leaf.time,
+                        text: leaf.message()?.into(),
+                    })
+                })
+                .collect(),
+            follow_up: activity.follow_up,
             held_by: activity.ahead.map(|ahead| ahead.ticket.id),
             audit: activity.audit.map(Audit::from),
             sessions: activity.connected.len(),
@@ -174,6 +208,19 @@ impl From<&Comparison> for ComparisonBody {
             gap: w.gap_in(comparison),
         }
     }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Message {
+    from: String,
+    time: DateTime<Utc>,
+    text: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct NewAnswer {
+    #[schema(min_length = 1, max_length = 4000)]
+    pub answer: String,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -216,6 +263,12 @@ impl TicketBody {
             reason: terms.reason.clone(),
             case_id: terms.case_id.clone(),
             secret_version_number: terms.secret_version_number,
+            start_within_hours: terms.start_within_hours.map(|hours| hours.number()),
+            follows: terms.follows.map(|first| first.ticket),
+            approvals_needed: terms.approvals,
+            approvers: ticket.consents.iter().map(|consent| consent.by.to_string()).collect(),
+            ready_at: ticket.ready_at,
+            outcome: ticket.outcome(),
             target: terms.target,
             recording: terms.recording,
             caveats: terms.caveats.iter().map(ToString::to_string).collect(),

@@ -2,6 +2,7 @@
 
 mod bodies;
 
+use actix_web::error::ErrorMethodNotAllowed;
 use actix_web::http::{StatusCode, header};
 use actix_web::web::{Bytes, Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
@@ -9,21 +10,23 @@ use utoipa::OpenApi;
 use utoipa::openapi::Server;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
-use self::bodies::{Details, NewNote, NewTicket, Problem, StatementList, TicketBody, TicketList};
+use self::bodies::{
+    Details, NewAnswer, NewNote, NewTicket, Problem, StatementList, TicketBody, TicketList,
+};
 use super::guards::{Bearer, TicketId, header_text, source};
-use super::page::parse_query;
+use super::page::{not_found, parse_query};
 use super::statements::StatementQuery;
 use crate::domain::FieldError;
 use crate::ledger::listing::Order;
 use crate::store::tickets::Stored;
 use crate::workflow::credentials::{self as access, Credentials};
 use crate::workflow::tickets::{self, Search};
-use crate::workflow::{App, Result, activity, reports, requests};
+use crate::workflow::{App, Result, activity, conversation, reports, requests};
 
 const STATEMENTS_PER_REPLY: usize = 500;
 
 #[derive(OpenApi)]
-#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, end, note, statements), components(schemas(Problem)), security(("token" = [])))]
+#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, resend, start, answer, end, note, statements), components(schemas(Problem)), security(("token" = [])))]
 struct Document;
 
 #[derive(utoipa::IntoResponses)]
@@ -40,6 +43,28 @@ pub async fn openapi(app: Data<App>) -> HttpResponse {
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     document.components.get_or_insert_default().add_security_scheme("token", bearer);
     HttpResponse::Ok().json(document)
+}
+
+/// What no route has taken. On a path of the API, that is another method than it has.
+pub async fn unmatched(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
+    let pattern = request.match_pattern().unwrap_or_default();
+    let Some(path) = Document::openapi()
+        .paths
+        .paths
+        .remove(pattern.strip_prefix(&app.site.base).unwrap_or(&pattern))
+    else {
+        return not_found().await;
+    };
+    let allowed: Vec<&str> =
+        [path.get.map(|_| "GET, HEAD"), path.post.map(|_| "POST")].into_iter().flatten().collect();
+    let mut response = HttpResponse::from_error(ErrorMethodNotAllowed(format!(
+        "This address takes only {}.",
+        allowed.join(", ")
+    )));
+    response
+        .headers_mut()
+        .insert(header::ALLOW, allowed.join(", ").parse().map_err(anyhow::Error::from)?);
+    Ok(response)
 }
 
 pub fn problem(
@@ -141,6 +166,34 @@ pub async fn end(
     request: HttpRequest,
 ) -> Result<Json<TicketBody>> {
     detailed(&app, &tickets::end(&app, &staff, source(&request), id.get()?).await?).await
+}
+
+/// Start an approved ticket that waits until you are ready
+#[utoipa::path(post, path = "/api/v1/tickets/{id}/start", params(("id" = uuid::Uuid, Path)),
+    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+pub async fn start(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<Json<TicketBody>> {
+    detailed(&app, &tickets::start(&app, &staff, source(&request), id.get()?).await?).await
+}
+
+/// Answer the customer's question
+#[utoipa::path(post, path = "/api/v1/tickets/{id}/answer", params(("id" = uuid::Uuid, Path)), request_body = NewAnswer,
+    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+pub async fn answer(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+    request: HttpRequest,
+    body: Bytes,
+) -> Result<Json<TicketBody>> {
+    let answer =
+        serde_json::from_slice(&body).map(|NewAnswer { answer }| answer).unwrap_or_default();
+    detailed(&app, &conversation::answer(&app, &staff, source(&request), id.get()?, &answer).await?)
+        .await
 }
 
 /// Add a note for the customer to the closing report

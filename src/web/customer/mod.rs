@@ -8,7 +8,7 @@ use actix_web::http::header::{AcceptLanguage, Header};
 use actix_web::{HttpMessage, HttpRequest};
 use serde::Deserialize;
 
-use crate::domain::{Language, Locale};
+use crate::domain::{Access, AccessType, Hours, Language, Locale};
 use crate::workflow::challenge::CodeSending;
 
 #[derive(Default, Deserialize)]
@@ -19,6 +19,18 @@ struct Form {
     reason: String,
     confirm: String,
     email: String,
+    question: String,
+    access_type: String,
+    duration_hours: String,
+}
+
+impl Form {
+    fn narrows(&self, access: &Access) -> bool {
+        let (access_type, hours) =
+            (AccessType::parse(&self.access_type), Hours::parse(&self.duration_hours));
+        access_type.is_ok_and(|chosen| chosen < access.access_type)
+            || hours.is_ok_and(|chosen| chosen < access.duration_hours)
+    }
 }
 
 /// The state of the form that asks for a code.

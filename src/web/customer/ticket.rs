@@ -6,7 +6,7 @@ use askama::Template;
 
 use super::{CodePrompt, Form, history, remember};
 use crate::clock;
-use crate::domain::{Recording, State, Ticket, Time};
+use crate::domain::{AccessType, Recording, State, Ticket, Time};
 use crate::site::Site;
 use crate::store::signing_keys;
 use crate::store::tickets::Stored;
@@ -37,6 +37,7 @@ struct TicketPage<'a> {
     ticket: &'a Ticket,
     is_by_link: bool,
     may_approve: bool,
+    has_consented: bool,
     prompt: CodePrompt,
     form: &'a Form,
     mistakes: &'a Mistakes,
@@ -88,14 +89,18 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
             .send_code(&app)
             .await
             .map(|sending| Done { code_sending: Some(sending), pass: None }),
-        "approve" => visit.approve(&app, &form.code).await.map(with_pass),
+        "approve" => visit
+            .approve(&app, &form.code, &form.access_type, &form.duration_hours)
+            .await
+            .map(with_pass),
         "unlock" => visit.unlock(&app, &form.code).await.map(with_pass),
+        "ask" => visit.ask(&app, &form.question).await.map(done),
         "deny" => visit.deny(&app, &form.reason).await.map(done),
         "revoke" => visit.revoke(&app, form.confirm == "yes").await.map(done),
         _ => {
             return Err(Error::field(
                 "action",
-                "must be send_code, approve, unlock, deny or revoke",
+                "must be send_code, approve, unlock, ask, deny or revoke",
             ));
         }
     };
@@ -121,6 +126,7 @@ async fn render(
         stored: &visit.stored,
         ticket,
         is_by_link: request.match_info().get("token").is_some(),
+        has_consented: ticket.has_consent_of(&visit.approver.email),
         may_approve: visit.approver.is_present(),
         prompt: CodePrompt {
             is_shown: mistakes.of("code").is_some() || visit.has_valid_code(app).await?,

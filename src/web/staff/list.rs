@@ -12,7 +12,7 @@ use crate::site::Site;
 use crate::store::alarms::Listed;
 use crate::store::tickets::Stored;
 use crate::web::guards::SignedIn;
-use crate::web::page::{html, parse_query, redirect};
+use crate::web::page::{html, parse_query};
 use crate::workflow::tickets::{self, Search};
 use crate::workflow::{App, Result, watch};
 
@@ -28,10 +28,6 @@ struct ListPage<'a> {
     items: Vec<Stored>,
     /// The query of the next page.
     older: Option<String>,
-}
-
-pub async fn home(app: Data<App>, _: SignedIn) -> HttpResponse {
-    redirect(&app.site, "/tickets")
 }
 
 pub async fn show(app: Data<App>, user: SignedIn, request: HttpRequest) -> Result<HttpResponse> {

@@ -6,12 +6,13 @@ use askama::Template;
 use serde::Deserialize;
 use uuid::Uuid;
 
+use super::customers::{Suggestion, suggestions};
 use crate::keys::sha256;
 use crate::site::Site;
-use crate::store::databases::Listed;
 use crate::web::guards::{SignedIn, Submitted, source};
 use crate::web::page::{Mistakes, html, parse_form, parse_query, redirect};
-use crate::workflow::requests::{self, Request};
+use crate::workflow::requests;
+use crate::workflow::terms::Request;
 use crate::workflow::{App, Result};
 
 #[derive(Template)]
@@ -21,17 +22,23 @@ struct RequestPage<'a> {
     user: &'a SignedIn,
     typed: &'a Request,
     mistakes: &'a Mistakes,
-    databases: Vec<Listed>,
+    suggestions: Vec<Suggestion>,
     form_id: Uuid,
 }
 
 impl RequestPage<'_> {
-    fn has_oracle(&self) -> bool {
-        self.databases.iter().any(|database| database.kind == "oracle")
+    fn databases(&self) -> &[String] {
+        self.suggestions
+            .iter()
+            .find(|customer| customer.slug == self.typed.customer)
+            .map_or(&[], |customer| &customer.databases)
     }
 
-    fn one_per_customer(&self) -> impl Iterator<Item = &Listed> {
-        self.databases.chunk_by(|a, b| a.customer == b.customer).filter_map(<[_]>::first)
+    fn database(&self) -> &str {
+        match self.databases() {
+            [only] if self.typed.database.is_empty() => only,
+            _ => &self.typed.database,
+        }
     }
 }
 
@@ -41,10 +48,18 @@ async fn render(
     typed: &Request,
     mistakes: &Mistakes,
 ) -> Result<HttpResponse> {
-    let databases = crate::store::databases::list(&app.store, None).await?;
+    // What cannot be searched for is refused when the form is sent.
+    let suggestions = suggestions(app, &typed.customer).await.unwrap_or_default();
     html(
         mistakes.status,
-        &RequestPage { site: &app.site, user, typed, mistakes, databases, form_id: Uuid::new_v4() },
+        &RequestPage {
+            site: &app.site,
+            user,
+            typed,
+            mistakes,
+            suggestions,
+            form_id: Uuid::new_v4(),
+        },
     )
 }
 

@@ -9,8 +9,8 @@ use serde::Deserialize;
 use crate::site::Site;
 use crate::web::guards::{SESSION_COOKIE, Submitted, Unsent, require_same_origin, source};
 use crate::web::page::{Mistakes, cookie, html, parse_form, parse_query, redirect, with_cookie};
-use crate::workflow::requests::Request;
-use crate::workflow::{App, Result, staff};
+use crate::workflow::terms::Request;
+use crate::workflow::{App, Error, Result, sign_in};
 
 /// What fits in a URL behind a common reverse proxy.
 const KEPT_FORM_LIMIT: usize = 6000;
@@ -31,10 +31,31 @@ struct SignInPage<'a> {
     email: &'a str,
     next: &'a str,
     mistakes: &'a Mistakes,
+    ways: &'a sign_in::SignIn,
 }
 
-fn render(site: &Site, form: &Form, mistakes: &Mistakes) -> Result<HttpResponse> {
-    html(mistakes.status, &SignInPage { site, email: &form.email, next: &form.next, mistakes })
+fn render(app: &App, form: &Form, mistakes: &Mistakes) -> Result<HttpResponse> {
+    html(
+        mistakes.status,
+        &SignInPage {
+            site: &app.site,
+            email: &form.email,
+            next: &form.next,
+            mistakes,
+            ways: &app.sign_in,
+        },
+    )
+}
+
+pub(super) fn refuse(app: &App, next: &str, error: Error) -> Result<HttpResponse> {
+    render(app, &Form { next: next.into(), ..Form::default() }, &Mistakes::from_error(error)?)
+}
+
+/// Gives the browser its session, and sends it to where it was going.
+pub(super) fn enter(site: &Site, next: &str, token: &str) -> Result<HttpResponse> {
+    let is_ours = ["/tickets/", "/customers/"].iter().any(|start| next.starts_with(start))
+        && next.chars().all(|c| c.is_ascii_graphic());
+    with_session(site, if is_ours { next } else { "/" }, token, sign_in::SESSION_LIFETIME)
 }
 
 /// Sends someone to sign in, and from there back to where they were, with what they had typed.
@@ -48,7 +69,9 @@ pub fn detour(site: &Site, request: &HttpRequest, path: &str) -> HttpResponse {
             "{path}?{}",
             typed.filter(|typed| typed.len() < KEPT_FORM_LIMIT).unwrap_or_default()
         ),
-        _ if path.starts_with("/tickets/") => path.split('/').take(3).collect::<Vec<_>>().join("/"),
+        _ if path.starts_with("/tickets/") || path.starts_with("/customers/") => {
+            path.split('/').take(3).collect::<Vec<_>>().join("/")
+        }
         _ => return redirect(site, "/login"),
     };
     let query =
@@ -61,25 +84,20 @@ pub async fn form(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> 
     let general = form
         .unsent
         .then(|| "You were signed out, so nothing was sent. Sign in, and send it again.".into());
-    render(&app.site, &form, &Mistakes { general, ..Mistakes::default() })
+    render(&app, &form, &Mistakes { general, ..Mistakes::default() })
 }
 
 pub async fn submit(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<HttpResponse> {
     require_same_origin(&request)?;
     let form: Form = parse_form(&body)?;
-    match staff::sign_in(&app.store, &form.email, form.password.clone(), source(&request)).await {
-        Ok(token) => {
-            let is_ours = form.next.starts_with("/tickets/")
-                && form.next.chars().all(|c| c.is_ascii_graphic());
-            let next = if is_ours { &form.next } else { "/tickets" };
-            with_session(&app.site, next, &token, staff::SESSION_LIFETIME)
-        }
-        Err(error) => render(&app.site, &form, &Mistakes::from_error(error)?),
+    match sign_in::with_password(&app, &form.email, form.password.clone(), source(&request)).await {
+        Ok(token) => enter(&app.site, &form.next, &token),
+        Err(error) => render(&app, &form, &Mistakes::from_error(error)?),
     }
 }
 
 pub async fn sign_out(app: Data<App>, submitted: Submitted) -> Result<HttpResponse> {
-    staff::sign_out(&app.store, &submitted.by.session).await?;
+    sign_in::sign_out(&app.store, &submitted.by.session).await?;
     with_session(&app.site, "/login", "", TimeDelta::zero())
 }
 

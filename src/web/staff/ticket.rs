@@ -22,13 +22,15 @@ use crate::web::statements::{StatementList, StatementQuery};
 use crate::words::Words;
 use crate::workflow::activity::{self, Activity};
 use crate::workflow::credentials::{self, Credentials};
-use crate::workflow::{App, Error, Result, reports, requests, tickets};
+use crate::workflow::terms::Request;
+use crate::workflow::{App, Error, Result, conversation, reports, requests, tickets};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Typed {
     sql: String,
     note: String,
+    answer: String,
 }
 
 /// What the page shows because of the form that was just sent.
@@ -56,6 +58,22 @@ struct TicketPage<'a> {
     activity: Activity,
     statements: Option<StatementList<'a>>,
     rows_shown: usize,
+}
+
+impl TicketPage<'_> {
+    /// Fills in the request form to ask for more time.
+    fn follow_up_query(&self) -> String {
+        let (ticket, terms) = (self.ticket, &self.ticket.terms);
+        let request = Request {
+            follows: ticket.id.to_string(),
+            customer: terms.customer_slug.clone(),
+            database: terms.database.name.clone(),
+            access_type: ticket.access().access_type.to_string(),
+            case_id: terms.case_id.clone().unwrap_or_default(),
+            ..Request::default()
+        };
+        serde_urlencoded::to_string(request).unwrap_or_default()
+    }
 }
 
 pub async fn show(
@@ -106,6 +124,29 @@ pub async fn note(
     let typed: Typed = parse_form(&form.body)?;
     let outcome =
         reports::add_note(&app, &form.by.staff, source(&request), id.get()?, &typed.note).await;
+    back_to_ticket(&app, &form, id.get()?, outcome).await
+}
+
+pub async fn start(
+    app: Data<App>,
+    form: Submitted,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let outcome = tickets::start(&app, &form.by.staff, source(&request), id.get()?).await;
+    back_to_ticket(&app, &form, id.get()?, outcome).await
+}
+
+pub async fn answer(
+    app: Data<App>,
+    form: Submitted,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let typed: Typed = parse_form(&form.body)?;
+    let outcome =
+        conversation::answer(&app, &form.by.staff, source(&request), id.get()?, &typed.answer)
+            .await;
     back_to_ticket(&app, &form, id.get()?, outcome).await
 }
 

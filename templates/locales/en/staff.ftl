@@ -1,4 +1,4 @@
-# Mail that only staff get, and which so exists in English alone.
+# Only staff read these, so they exist in English alone.
 
 open-the-ticket = Open the ticket
 mail-filed = The approvers of { $customer } have until { $time } to decide. The ticket shows whether the mail server has accepted their mail.
@@ -15,3 +15,23 @@ file-again = File a new request if you still need it.
 mail-test = This mail took the same way as an access request would.
     .subject = Test mail from Glassgate
     .headline = Mail works
+quote-question = The question
+mail-asked = { $actor } has a question about your request for { $database } of { $customer }.
+    .subject = Question from { $customer } about { $database } [{ $reference }]
+    .headline = The customer has a question
+    .link = Open the ticket to answer
+mail-ends-soon = Your access to { $database } of { $customer } ends at { $time }. If you need longer, ask now: the customer must approve again.
+    .subject = Ends soon: your access to { $database } [{ $reference }]
+    .headline = Your access ends soon
+    .link = Open the ticket to ask for more time
+press-start = It starts when you say so, on the ticket or with "glassgate connect".
+
+event-user = { $actor } gave { $person } the role { $role }
+event-user-disabled = { $actor } disabled { $person }
+event-token = { $actor } created an API token for { $person }
+event-token-revoked = { $actor } revoked an API token of { $person }
+event-webhook = { $actor } added a webhook
+event-webhook-removed = { $actor } removed a webhook
+event-key = { $actor } added a signing key
+event-compared = The database was compared with before, and the differences number { $count }
+event-stray-closed = The access as { $account } that nobody approved is closed

@@ -19,6 +19,15 @@ impl Reply {
         self.headers.get(name).map_or("", |value| value.to_str().unwrap())
     }
 
+    /// Each as `name=value`.
+    pub fn cookies(&self) -> Vec<String> {
+        self.headers
+            .get_all("set-cookie")
+            .iter()
+            .map(|cookie| capture(cookie.to_str().unwrap(), "^([^;]+)"))
+            .collect()
+    }
+
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.body).unwrap_or_else(|_| panic!("not JSON: {self:?}"))
     }
@@ -54,7 +63,7 @@ pub struct Browser {
 
 impl Browser {
     pub fn with_cookie_from(reply: &Reply) -> Self {
-        Self { cookie: capture(reply.header("set-cookie"), "^([^;]+)"), csrf: String::new() }
+        Self { cookie: reply.cookies().join("; "), csrf: String::new() }
     }
 
     pub async fn sign_in(site: &str, email: &str, password: &str) -> Self {
@@ -62,7 +71,11 @@ impl Browser {
             .post(&format!("{site}/login"), &[("email", email), ("password", password)])
             .await
             .expect(303);
-        let mut browser = Self::with_cookie_from(&reply);
+        Self::in_session(site, &reply).await
+    }
+
+    pub async fn in_session(site: &str, reply: &Reply) -> Self {
+        let mut browser = Self::with_cookie_from(reply);
         browser.csrf = capture(
             &browser.get(&format!("{site}/tickets")).await.body,
             r#"name="csrf" value="(\w+)""#,

@@ -1,5 +1,7 @@
 //! Settings from flags and the environment. Each error names the setting and the cure.
 
+mod sign_on;
+
 use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -111,17 +113,19 @@ pub struct Settings {
     /// How often idle databases are checked for access with no ticket [default: 60]
     #[arg(long, global = true, env = "GLASSGATE_WATCH_SECONDS", value_name = "SECONDS")]
     pub watch_seconds: Option<String>,
+    #[command(flatten)]
+    pub sign_on: sign_on::SignOnSettings,
 }
 
 pub fn given(value: &Option<String>) -> Option<&str> {
     value.as_deref().map(str::trim).filter(|value| !value.is_empty())
 }
 
-fn required<'a>(name: &str, value: &'a Option<String>, cure: &str) -> Result<&'a str> {
+pub fn required<'a>(name: &str, value: &'a Option<String>, cure: &str) -> Result<&'a str> {
     given(value).with_context(|| format!("{name} is not set: {cure}"))
 }
 
-fn secret(
+pub fn secret(
     name: &str,
     value: &Option<String>,
     file: &Option<PathBuf>,

@@ -1,48 +1,20 @@
-// The whole story in Chromium, against a running demo: story.js STAFF_URL EMAIL PASSWORD INBOX_URL FOLDER.
-// Screenshots of each page go to FOLDER.
+// One ticket from its request to its report, in Chromium against a running demo.
 "use strict";
 const assert = require("node:assert/strict");
-const { spawn, spawnSync, execSync } = require("node:child_process");
+const { spawn, spawnSync } = require("node:child_process");
 const { once } = require("node:events");
-const { chromium } = require("playwright-core");
+const { folder, newContext, openMail, photograph, signIn, staffUrl, tell } = require("./browser.js");
 
-const [staffUrl, email, password, inboxUrl, folder] = process.argv.slice(2);
-// Another host name makes the inbox another site, as webmail is.
-const webmail = inboxUrl.replace("127.0.0.1", "localhost");
-
-async function photograph(page, name) {
-  for (const [width, colorScheme] of [[390, "light"], [390, "dark"], [1280, "light"]]) {
-    await page.setViewportSize({ width, height: 800 });
-    await page.emulateMedia({ colorScheme });
-    await page.screenshot({ path: `${folder}/${name}-${width}-${colorScheme}.png`, fullPage: true, caret: "initial" });
-    assert(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), `${name} is wider than ${width}`);
-  }
-}
-
-async function openMail(page, subject) {
-  await page.goto(webmail);
-  await page.getByRole("row").filter({ hasText: "scott@" }).getByRole("link", { name: subject }).click();
-  return page.frameLocator("iframe");
-}
-
-async function story(browser) {
-  const complaints = [];
-  const [staff, customer] = [await browser.newContext(), await browser.newContext()];
-  for (const context of [staff, customer]) {
-    context.on("weberror", (error) => complaints.push(error.error().message));
-    context.on("console", (line) => /Content Security Policy/.test(line.text()) && complaints.push(line.text()));
-    context.on("request", (request) => /\/t\//.test(request.headers().referer ?? "") && complaints.push("the link is in Referer"));
-  }
+tell(async (browser) => {
+  const [staff, customer] = [await newContext(browser), await newContext(browser)];
   await staff.grantPermissions(["clipboard-read", "clipboard-write"]);
 
   const operator = await staff.newPage();
   await operator.goto(staffUrl);
   await photograph(operator, "sign-in");
-  await operator.getByLabel("Mail address").fill(email);
-  await operator.getByLabel("Password").fill(password);
-  await operator.getByRole("button", { name: "Sign in" }).click();
+  await signIn(operator);
   await operator.getByRole("link", { name: "Request access" }).first().click();
-  await operator.locator("[name=customer]").selectOption("scott");
+  await operator.locator("[name=customer]").fill("scott");
   await operator.locator("[name=reason]").fill("Six of your orders have been stuck since 09:40. I need to read them to find out why.");
   await operator.locator("[name=case_id]").fill("INC-2041");
   await operator.locator("[name=duration_hours]").fill("25");
@@ -132,13 +104,4 @@ async function story(browser) {
   await scott.goto(scott.url().slice(0, -9));
   await scott.getByText("This link does not work").waitFor();
   await photograph(scott, "broken-link");
-  assert.deepEqual(complaints, []);
-}
-
-(async () => {
-  const browser = await chromium.launch({
-    executablePath: String(execSync("command -v chromium")).trim(),
-    args: ["--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-  });
-  await story(browser).finally(() => browser.close());
-})();
+});

@@ -1,0 +1,74 @@
+//! `glassgate import`.
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use super::print;
+use super::progress::Progress;
+use crate::domain::Origin;
+use crate::settings::Settings;
+use crate::sheet::Sheet;
+use crate::workflow::import::{Imported, import};
+
+const ERRORS_SHOWN: usize = 50;
+
+#[derive(clap::Args)]
+pub struct Import {
+    /// CSV with the columns customer, name, approvers, database, and postgres_url or ocid; "-" reads standard input
+    file: PathBuf,
+    /// Say what would change, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Import {
+    pub async fn execute(self, settings: &Settings) -> Result<()> {
+        let (name, mut bytes) = (self.file.display(), vec![]);
+        let read = match self.file.as_os_str() == "-" {
+            true => std::io::stdin().read_to_end(&mut bytes),
+            false => {
+                std::fs::File::open(&self.file).and_then(|mut file| file.read_to_end(&mut bytes))
+            }
+        };
+        read.with_context(|| format!("cannot read {name}"))?;
+        let sheet = Sheet::read(&bytes)
+            .map_err(|cause| anyhow!("nothing was imported from {name}: {cause}"))?;
+        for column in &sheet.ignored_columns {
+            eprintln!("The column {column:?} is ignored.");
+        }
+
+        let store = settings.open_store().await?;
+        let mut progress =
+            Progress::start("rows", sheet.entries.iter().map(|entry| entry.rows).sum());
+        let Imported { changes, errors } =
+            import(&store, &Origin::COMMAND, &sheet, self.dry_run, &mut |rows| {
+                progress.advance(rows)
+            })
+            .await?;
+        progress.finish();
+        let shown: Vec<String> =
+            errors.iter().take(ERRORS_SHOWN).map(ToString::to_string).collect();
+        let more = if errors.len() > shown.len() {
+            format!("\n  and {} more", errors.len() - shown.len())
+        } else {
+            String::new()
+        };
+        ensure!(
+            errors.is_empty(),
+            "nothing was imported from {name}:\n  {}{more}",
+            shown.join("\n  ")
+        );
+
+        changes.iter().try_for_each(|change| print(change))?;
+        match (changes.len(), self.dry_run) {
+            (0, _) => eprintln!("Nothing to change."),
+            (count, true) => eprintln!("This was a dry run. Changes that would be made: {count}."),
+            (count, false) => eprintln!(
+                "Changes made: {count}. A running server checks each new database; `glassgate database list` shows how far it is."
+            ),
+        }
+        Ok(())
+    }
+}

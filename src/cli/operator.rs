@@ -1,0 +1,273 @@
+//! The operator's commands. They need only the public URL and a token.
+
+use std::os::unix::process::CommandExt;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use serde_json::{Value, json};
+
+use super::api::{Access, Api, Unavailable};
+use super::print;
+use crate::settings::Settings;
+use crate::words::minute;
+
+const POLL: Duration = Duration::from_millis(300);
+
+#[derive(clap::Args)]
+pub struct Named {
+    /// A ticket's id or its first characters; leave it out if you have only one that is not over
+    ticket: Option<String>,
+    #[command(flatten)]
+    access: Access,
+}
+
+#[derive(clap::Args)]
+pub struct Request {
+    #[arg(required_unless_present = "follows")]
+    customer: Option<String>,
+    #[arg(required_unless_present = "follows")]
+    database: Option<String>,
+    /// What is broken and what you will look at; the customer decides on this
+    #[arg(long)]
+    reason: String,
+    #[arg(long, value_parser = ["read_only", "read_write", "admin"])]
+    access_type: Option<String>,
+    /// From 1 to 24 [default: 1]
+    #[arg(long, alias = "duration-hours", value_name = "HOURS")]
+    hours: Option<i64>,
+    #[arg(long)]
+    case_id: Option<String>,
+    /// Start only when you connect, within this many hours of the approval
+    #[arg(long, value_name = "HOURS")]
+    start_within: Option<i64>,
+    /// Ask for more time: the new ticket starts when this one ends
+    #[arg(long, value_name = "TICKET")]
+    follows: Option<String>,
+    /// An existing version of an Oracle database's Vault secret
+    #[arg(long, value_name = "NUMBER")]
+    secret_version_number: Option<i64>,
+    /// Show progress until the customer has decided; fail unless they approve
+    #[arg(long)]
+    wait: bool,
+    #[command(flatten)]
+    access: Access,
+}
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Ask a customer for access
+    Request(Request),
+    /// Show one ticket, or all of yours that are not over
+    Status(Named),
+    /// Start psql on your ticket's database; with --json, print the credentials instead
+    Connect {
+        #[command(flatten)]
+        named: Named,
+        /// Passed on to psql
+        #[arg(last = true)]
+        psql_arguments: Vec<String>,
+    },
+    /// Answer the customer's question
+    Answer {
+        #[command(flatten)]
+        named: Named,
+        #[arg(long)]
+        text: String,
+    },
+    /// Withdraw a request, or give the access back
+    End(Named),
+}
+
+fn text<'a>(ticket: &'a Value, name: &str) -> &'a str {
+    ticket[name].as_str().unwrap_or_default()
+}
+
+fn waits_for_operator(ticket: &Value) -> bool {
+    ticket["state"] == "approved"
+        && !ticket["start_within_hours"].is_null()
+        && ticket["ready_at"].is_null()
+}
+
+/// How things stand, in one sentence.
+fn standing(ticket: &Value) -> String {
+    let time = |name| text(ticket, name).parse().map(|time| minute(&time)).unwrap_or_default();
+    let granted =
+        format!("{}, {} h", text(ticket, "granted_access_type"), ticket["granted_duration_hours"]);
+    let sentence = match text(ticket, "state") {
+        "pending" => {
+            let (given, needed) =
+                (ticket["approvers"].as_array().map_or(0, Vec::len), &ticket["approvals_needed"]);
+            format!(
+                "The customer has until {} to decide. Approvals: {given} of {needed}.",
+                time("decide_by")
+            )
+        }
+        "approved" if waits_for_operator(ticket) => {
+            format!("Approved ({granted}). It starts when you connect, by {}.", time("start_by"))
+        }
+        "approved" | "enabling" => format!("Approved ({granted}). The account is not open yet."),
+        "active" => format!("Open ({granted}) until {}.", time("planned_end")),
+        _ => text(ticket, "outcome").into(),
+    };
+    let causes = ["explanation", "waiting_for", "last_error"].map(|name| text(ticket, name));
+    [&sentence[..]]
+        .into_iter()
+        .chain(causes)
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+/// What else the operator should hear of.
+fn news(ticket: &Value) -> Vec<String> {
+    let each = |name: &str| ticket[name].as_array().into_iter().flatten();
+    let mail = each("request_mail").filter(|mail| !mail["error"].is_null());
+    let mail = mail.map(|mail| {
+        format!("The mail to {} is not delivered: {}", text(mail, "recipient"), text(mail, "error"))
+    });
+    mail.chain(
+        each("conversation")
+            .map(|message| format!("{} wrote: {}", text(message, "from"), text(message, "text"))),
+    )
+    .collect()
+}
+
+fn line(ticket: &Value) -> String {
+    let [id, state, customer, database] =
+        ["id", "state", "customer", "database"].map(|name| text(ticket, name));
+    format!("{id}\t{state}\t{customer}/{database}\t{}", standing(ticket))
+}
+
+fn show(ticket: &Value, access: &Access) -> Result<()> {
+    print(&if access.json { format!("{ticket:#}") } else { line(ticket) })
+}
+
+/// Tells each piece of news once, and outlasts a server that restarts.
+async fn follow(api: &Api, mut ticket: Value, goes_on: impl Fn(&Value) -> bool) -> Result<Value> {
+    let (path, mut told) = (format!("/{}", text(&ticket, "id")), vec![]);
+    while goes_on(&ticket) {
+        let mut lines = [vec![standing(&ticket)], news(&ticket)].concat();
+        tokio::time::sleep(if told.is_empty() { Duration::ZERO } else { POLL }).await;
+        match api.get(&path).await {
+            Err(error) if error.is::<Unavailable>() => lines.push(format!("Still trying: {error}")),
+            latest => ticket = latest?,
+        }
+        lines.retain(|line| !told.contains(line));
+        lines.iter().for_each(|line| eprintln!("{line}"));
+        told.extend(lines);
+    }
+    Ok(ticket)
+}
+
+fn is_on_its_way(ticket: &Value) -> bool {
+    matches!(text(ticket, "state"), "pending" | "approved" | "enabling")
+        && !waits_for_operator(ticket)
+}
+
+impl Request {
+    async fn execute(self, api: &Api) -> Result<()> {
+        let follows = match &self.follows {
+            Some(typed) => Some(api.find(Some(typed)).await?),
+            None => None,
+        };
+        let body = json!({
+            "customer": self.customer, "database": self.database, "reason": self.reason, "access_type": self.access_type,
+            "duration_hours": self.hours, "case_id": self.case_id, "start_within_hours": self.start_within, "follows": follows,
+            "secret_version_number": self.secret_version_number,
+        });
+        let mut ticket = api.post("", Some(body)).await?;
+        if self.wait {
+            eprintln!("Filed: {}", text(&ticket, "url"));
+            let starts_later = |ticket: &Value| follows.is_some() && ticket["state"] == "approved";
+            ticket = follow(api, ticket, |ticket| is_on_its_way(ticket) && !starts_later(ticket))
+                .await?;
+        }
+        show(&ticket, &self.access)?;
+        anyhow::ensure!(
+            matches!(text(&ticket, "state"), "pending" | "approved" | "enabling" | "active"),
+            "no access was given: {}",
+            standing(&ticket)
+        );
+        Ok(())
+    }
+}
+
+async fn connect(api: &Api, named: &Named, psql_arguments: Vec<String>) -> Result<()> {
+    let path = format!("/{}", api.find(named.ticket.as_deref()).await?);
+    let mut ticket = api.get(&path).await?;
+    if waits_for_operator(&ticket) {
+        ticket = api.post(&format!("{path}/start"), None).await?;
+    }
+    let ticket =
+        follow(api, ticket, |ticket| ticket["state"] != "pending" && is_on_its_way(ticket)).await?;
+    if ticket["state"] != "active" {
+        bail!("the ticket is {}: {}", text(&ticket, "state"), standing(&ticket));
+    }
+    let credentials = api.post(&format!("{path}/credentials"), None).await?;
+    if named.access.json || ticket["target"] != "postgres" {
+        return print(&format!("{credentials:#}"));
+    }
+    eprintln!("{} The customer sees every statement.", standing(&ticket));
+    let mut psql = std::process::Command::new("psql");
+    for (variable, name) in [
+        ("PGHOST", "host"),
+        ("PGDATABASE", "database"),
+        ("PGUSER", "user"),
+        ("PGPASSWORD", "password"),
+    ] {
+        psql.env(variable, text(&credentials, name));
+    }
+    // The first two would lead somewhere else, and psql's own children need no token.
+    psql.env_remove("PGSERVICE")
+        .env_remove("PGHOSTADDR")
+        .env_remove("GLASSGATE_TOKEN")
+        .env("PGPORT", credentials["port"].to_string());
+    if credentials["tls"] == true
+        && !std::env::var("PGSSLMODE").is_ok_and(|mode| mode.starts_with("verify"))
+    {
+        psql.env("PGSSLMODE", "require");
+    }
+    Err(psql.args(psql_arguments).exec()).context(
+        "cannot start psql: install it, or use --json to get the credentials for another client",
+    )
+}
+
+impl Command {
+    pub async fn execute(self, settings: &Settings) -> Result<()> {
+        let access = match &self {
+            Self::Request(request) => &request.access,
+            Self::Status(named)
+            | Self::End(named)
+            | Self::Connect { named, .. }
+            | Self::Answer { named, .. } => &named.access,
+        };
+        let api = &Api::new(settings, access)?;
+        let path = async |named: &Named, rest| {
+            api.find(named.ticket.as_deref()).await.map(|id| format!("/{id}{rest}"))
+        };
+        match self {
+            Self::Request(request) => request.execute(api).await,
+            Self::Connect { named, psql_arguments } => connect(api, &named, psql_arguments).await,
+            Self::End(named) => {
+                show(&api.post(&path(&named, "/end").await?, None).await?, &named.access)
+            }
+            Self::Answer { named, text } => show(
+                &api.post(&path(&named, "/answer").await?, Some(json!({"answer": text}))).await?,
+                &named.access,
+            ),
+            Self::Status(Named { ticket: None, access }) => match api.own_unfinished().await? {
+                tickets if access.json => print(&format!("{:#}", json!({"items": tickets}))),
+                tickets if tickets.is_empty() => {
+                    eprintln!("You have no ticket that is waiting or open.");
+                    Ok(())
+                }
+                tickets => tickets.iter().try_for_each(|ticket| print(&line(ticket))),
+            },
+            Self::Status(named) => {
+                let ticket = api.get(&path(&named, "").await?).await?;
+                show(&ticket, &named.access)?;
+                news(&ticket).iter().filter(|_| !named.access.json).try_for_each(|line| print(line))
+            }
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! `glassgate user`, `token` and `webhook`.
+
+use anyhow::Result;
+
+use super::{line_from_stdin, print};
+use crate::domain::{Origin, Role};
+use crate::store::{Store, tokens, users};
+use crate::words::minute;
+use crate::workflow::staff::{self, UserChange};
+use crate::workflow::webhooks;
+
+const ORIGIN: &Origin = &Origin::COMMAND;
+
+#[derive(clap::Subcommand)]
+pub enum UserCommand {
+    /// Add a member of staff who signs in with a password
+    Add {
+        email: String,
+        /// The name that customers see
+        #[arg(long)]
+        name: String,
+        #[arg(long, value_name = "operator|admin|auditor", value_parser = Role::parse)]
+        role: Role,
+        /// Read the password from standard input
+        #[arg(long, required = true)]
+        password_stdin: bool,
+    },
+    /// List the staff
+    List,
+    /// End someone's sessions, tokens and tickets, and keep them out
+    Disable { email: String },
+    /// Let them in again
+    Enable { email: String },
+    /// Change someone's role, until single sign-on says otherwise
+    Role {
+        email: String,
+        #[arg(value_name = "operator|admin|auditor", value_parser = Role::parse)]
+        role: Role,
+    },
+}
+
+#[derive(clap::Subcommand)]
+pub enum TokenCommand {
+    /// Print a new API token, which has its user's rights
+    Create {
+        email: String,
+        /// What it is for
+        #[arg(long, default_value = "", hide_default_value = true)]
+        name: String,
+        /// How long it lasts, from 1 to 3650 [default: 365]
+        #[arg(long, default_value = "", hide_default_value = true)]
+        days: String,
+    },
+    /// List the tokens: id, user, expiry and name
+    List,
+    /// Make a token useless
+    Revoke { id: String },
+}
+
+#[derive(clap::Subcommand)]
+pub enum WebhookCommand {
+    /// Send every event to a URL, and print the secret that signs them
+    Add {
+        /// "-" reads it from standard input
+        url: String,
+        /// Send readable messages to a Slack-compatible incoming webhook instead
+        #[arg(long)]
+        slack: bool,
+    },
+    /// List the webhooks: id, format and host
+    List,
+    /// Stop sending to one
+    Remove { id: String },
+}
+
+impl UserCommand {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        let (email, change, done) = match self {
+            Self::Add { email, name, role, .. } => {
+                let user = staff::add_user(store, ORIGIN, &email, &name, role, &line_from_stdin()?)
+                    .await?;
+                eprintln!("Added {} as {}.", user.email, user.role);
+                return Ok(());
+            }
+            Self::List => {
+                let line = |user: &users::User| {
+                    format!(
+                        "{}\t{}\t{}\t{}",
+                        user.staff.email, user.staff.role, user.status, user.staff.name
+                    )
+                };
+                return users::all(store).await?.iter().try_for_each(|user| print(&line(user)));
+            }
+            Self::Disable { email } => (
+                email,
+                UserChange::Disable,
+                "Disabled. Their sessions and tokens are gone, and a server ends their tickets.",
+            ),
+            Self::Enable { email } => (email, UserChange::Enable, "Enabled."),
+            Self::Role { email, role } => (email, UserChange::Role(role), "The role is changed."),
+        };
+        staff::change_user(store, ORIGIN, &email, change).await?;
+        eprintln!("{done}");
+        Ok(())
+    }
+}
+
+impl TokenCommand {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        match self {
+            Self::Create { email, name, days } => {
+                print(&staff::create_token(store, ORIGIN, &email, &name, &days).await?)
+            }
+            Self::List => {
+                let tokens = tokens::list(store, None).await?;
+                tokens.iter().try_for_each(|token| {
+                    print(&format!(
+                        "{}\t{}\t{}\t{}",
+                        token.id,
+                        token.email,
+                        minute(&token.expires_at),
+                        token.name
+                    ))
+                })
+            }
+            Self::Revoke { id } => Ok(staff::revoke_token(store, ORIGIN, &id, None)
+                .await
+                .map(|()| eprintln!("Revoked."))?),
+        }
+    }
+}
+
+impl WebhookCommand {
+    pub async fn execute(self, store: &Store) -> Result<()> {
+        match self {
+            Self::Add { url, slack } => {
+                let url = if url == "-" { line_from_stdin()? } else { url };
+                let secret = webhooks::add(store, ORIGIN, &url, slack).await?;
+                eprintln!("Added the webhook.");
+                secret.iter().try_for_each(|secret| print(secret))
+            }
+            Self::List => {
+                let all = crate::store::webhooks::all(store).await?;
+                all.iter().try_for_each(|webhook| {
+                    print(&format!("{}\t{}\t{}", webhook.id, webhook.format(), webhook.origin()))
+                })
+            }
+            Self::Remove { id } => {
+                Ok(webhooks::remove(store, ORIGIN, &id).await.map(|()| eprintln!("Removed."))?)
+            }
+        }
+    }
+}

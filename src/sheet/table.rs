@@ -1,0 +1,146 @@
+//! Finds a file's encoding, its separator and its header.
+
+use std::borrow::Cow;
+use std::collections::{BTreeSet, HashMap};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::CellError;
+
+const COLUMNS: [&str; 10] = [
+    "customer",
+    "name",
+    "approvers",
+    "database",
+    "postgres_url",
+    "ocid",
+    "oci_endpoint",
+    "oci_secret",
+    "language",
+    "time_zone",
+];
+const REQUIRED: [&str; 3] = ["customer", "name", "approvers"];
+/// How far down the header may be.
+const TITLE_ROWS: usize = 50;
+
+pub struct Row {
+    pub number: usize,
+    cells: HashMap<&'static str, String>,
+}
+
+impl Row {
+    pub fn cell(&self, column: &str) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+}
+
+pub struct Table {
+    pub rows: Vec<Row>,
+    pub ignored_columns: BTreeSet<String>,
+    pub errors: Vec<CellError>,
+}
+
+fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Err("it is a workbook: save it as CSV".into());
+    }
+    let encoding = match (Encoding::for_bom(bytes), bytes) {
+        (Some((marked, _)), _) => marked,
+        (None, [1..=255, 0, ..]) => UTF_16LE,
+        (None, [0, 1..=255, ..]) => UTF_16BE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    };
+    let (text, _, is_damaged) = encoding.decode(bytes);
+    // These are UTF-8's letters read byte by byte, so the file mixes two encodings.
+    let is_mixed = encoding == WINDOWS_1252
+        && bytes.windows(2).any(|pair| matches!(pair, [0xc3, 0x80..=0xbf]));
+    if is_damaged || is_mixed || text.contains('\0') {
+        return Err(
+            "it is not all in one of UTF-8, UTF-16 and Windows-1252: save it as CSV in UTF-8"
+                .into(),
+        );
+    }
+    Ok(text)
+}
+
+fn column_of(heading: &str) -> Option<&'static str> {
+    let letters = |text: &str| {
+        text.chars()
+            .filter(|c| c.is_alphanumeric())
+            .flat_map(char::to_lowercase)
+            .collect::<String>()
+    };
+    let heading = letters(heading);
+    COLUMNS
+        .into_iter()
+        .find(|column| [letters(column), letters(column.trim_end_matches('s'))].contains(&heading))
+}
+
+/// Each with its number, in which an empty line counts and a line break inside a cell does not.
+fn records(text: &str, separator: u8) -> impl Iterator<Item = (usize, Vec<String>)> {
+    let reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .from_reader(text.as_bytes());
+    let mut number = 0;
+    reader.into_records().map_while(Result::ok).map(move |record| {
+        let start = record.position().map_or(0, |position| position.byte() as usize);
+        number += 1 + text.as_bytes()[start..].iter().take_while(|byte| **byte == b'\n').count();
+        (number, record.iter().map(|cell| cell.trim().to_owned()).collect())
+    })
+}
+
+impl Table {
+    pub fn read(bytes: &[u8]) -> Result<Self, String> {
+        let text = decode(bytes)?.replace("\r\n", "\n").replace('\r', "\n");
+        let text = text.trim_end_matches('\u{1a}');
+        let candidates = b",;\t|".iter().flat_map(|&separator| {
+            records(text, separator).take(TITLE_ROWS).map(move |record| (separator, record))
+        });
+        let known = |cells: &[String]| {
+            cells.iter().filter_map(|cell| column_of(cell)).collect::<BTreeSet<_>>().len()
+        };
+        let best = candidates
+            .min_by_key(|(_, (_, cells))| std::cmp::Reverse(known(cells)))
+            .filter(|(_, (_, cells))| known(cells) > 0);
+        let (separator, (header_row, headings)) =
+            best.ok_or("it has no header: name the columns customer, name, approvers, database, and postgres_url or ocid")?;
+
+        let columns: Vec<Option<&str>> =
+            headings.iter().map(|heading| column_of(heading)).collect();
+        for column in COLUMNS {
+            match columns.iter().filter(|found| **found == Some(column)).count() {
+                0 if REQUIRED.contains(&column) => {
+                    return Err(format!("row {header_row}, column {column}: the header lacks it"));
+                }
+                2.. => {
+                    return Err(format!(
+                        "row {header_row}, column {column}: the header has it twice"
+                    ));
+                }
+                _ => {}
+            }
+        }
+        let ignored =
+            headings.iter().filter(|heading| !heading.is_empty() && column_of(heading).is_none());
+        let mut table =
+            Self { rows: vec![], ignored_columns: ignored.cloned().collect(), errors: vec![] };
+        for (number, cells) in
+            records(text, separator).skip_while(|(number, _)| *number <= header_row)
+        {
+            let has_no_heading =
+                |(place, cell): &(usize, &String)| !cell.is_empty() && *place >= headings.len();
+            if let Some((place, _)) = cells.iter().enumerate().find(has_no_heading) {
+                let message = "has no heading: put quotes round a cell that holds the separator";
+                table.errors.push(CellError::new(number, &(place + 1).to_string(), message));
+            } else if cells != headings && cells.iter().any(|cell| !cell.is_empty()) {
+                let cells =
+                    columns.iter().zip(cells).filter_map(|(column, cell)| Some(((*column)?, cell)));
+                table.rows.push(Row { number, cells: cells.collect() });
+            }
+        }
+        Ok(table)
+    }
+}

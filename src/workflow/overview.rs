@@ -1,0 +1,43 @@
+//! What needs someone now.
+
+use chrono::TimeDelta;
+
+use super::proposals::{self, Waiting};
+use super::{App, Result};
+use crate::clock;
+use crate::domain::{Staff, State};
+use crate::store::database_list::{self, Listed};
+use crate::store::outbox::{self, Undelivered};
+use crate::store::tickets::Stored;
+use crate::store::{alarms, ticket_list};
+
+/// Of each kind.
+pub const SHOWN: usize = 50;
+/// Opening and closing take this long at most when all is well.
+const USUAL_DELAY: TimeDelta = TimeDelta::minutes(2);
+
+pub struct Overview {
+    pub alarms: Vec<alarms::Listed>,
+    pub stuck: Vec<Stored>,
+    pub waiting: Vec<Stored>,
+    pub open: Vec<Stored>,
+    pub undelivered: Vec<Undelivered>,
+    pub failing: Vec<Listed>,
+    pub proposals: Vec<Waiting>,
+}
+
+pub async fn of(app: &App, _viewer: &Staff) -> Result<Overview> {
+    let (store, now) = (&app.store, clock::now());
+    let tickets = |states: &'static [State], stuck| {
+        ticket_list::unfinished(store, states, stuck, now - USUAL_DELAY, SHOWN)
+    };
+    Ok(Overview {
+        alarms: alarms::list(store).await?,
+        stuck: tickets(&[State::Enabling, State::Active, State::Ending], true).await?,
+        waiting: tickets(&[State::Pending, State::Approved], false).await?,
+        open: tickets(&[State::Enabling, State::Active, State::Ending], false).await?,
+        undelivered: outbox::undelivered(store, now, SHOWN).await?,
+        failing: database_list::failing(store, SHOWN).await?,
+        proposals: proposals::waiting(store, None, SHOWN).await?,
+    })
+}

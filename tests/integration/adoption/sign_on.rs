@@ -1,0 +1,227 @@
+//! Single sign-on against oidc-provider, and what ends a member of staff's rights.
+
+use std::collections::BTreeMap;
+
+use tokio::process::Child;
+
+use super::*;
+
+const PAT: &str = "pat@provider.example";
+
+fn pat(changes: Value) -> Value {
+    let mut person = json!({"sub": "pat-1", "email": "Pat@Provider.example", "email_verified": true, "name": "Pat Quinn", "groups": ["all", "on-call"]});
+    person.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    person.as_object_mut().unwrap().retain(|_, claim| !claim.is_null());
+    person
+}
+
+async fn start_provider(world: &mut World, person: Value) -> Child {
+    let mut command = tools::node("oidc_provider.js");
+    let (process, port) = tools::listening(
+        command
+            .args([world.url("/login/oidc/callback"), world.write("person", person.to_string())]),
+    )
+    .await;
+    let settings = [
+        ("OIDC_ISSUER", format!("http://127.0.0.1:{port}")),
+        ("OIDC_CLIENT_ID", "glassgate".into()),
+        ("OIDC_CLIENT_SECRET", "client-secret".into()),
+    ];
+    world.settings.extend(settings.into_iter().chain([("OIDC_OPERATORS", "on-call, sre".into())]));
+    world.restart().await;
+    process
+}
+
+/// Follows the redirects up to Glassgate's callback, and returns that URL with the browser.
+async fn to_the_callback(world: &World, person: Value) -> (String, Browser) {
+    world.write("person", person.to_string());
+    let (mut url, mut jar) = (world.url("/login/oidc?next=%2Ftickets%2Fnew"), BTreeMap::new());
+    loop {
+        let browser = Browser {
+            cookie: jar.values().cloned().collect::<Vec<String>>().join("; "),
+            csrf: String::new(),
+        };
+        if url.starts_with(&world.url("/login/oidc/callback")) {
+            return (url, browser);
+        }
+        let reply = browser.get(&url).await.expect(303);
+        jar.extend(
+            reply.cookies().into_iter().map(|cookie| (capture(&cookie, "^([^=]+)"), cookie)),
+        );
+        url = url::Url::parse(&url).unwrap().join(reply.header("location")).unwrap().into();
+    }
+}
+
+async fn try_sign_on(world: &World, person: Value) -> Reply {
+    let (url, browser) = to_the_callback(world, person).await;
+    browser.get(&url).await
+}
+
+async fn sign_on(world: &World, person: Value) -> Browser {
+    let reply = try_sign_on(world, person).await.expect(303);
+    assert_eq!(reply.header("location"), world.url("/tickets/new"));
+    Browser::in_session(&world.url(""), &reply).await
+}
+
+#[tokio::test]
+async fn the_role_is_what_the_claim_says_at_each_sign_in_and_no_claim_is_no_role() {
+    let mut world = World::start().await;
+    let _provider = start_provider(&mut world, pat(json!({}))).await;
+    Browser::default()
+        .get(&world.url("/login"))
+        .await
+        .says("single sign-on")
+        .says(r#"name="password""#);
+    let first = sign_on(&world, pat(json!({}))).await;
+    first.get(&world.url("/")).await.says("Pat Quinn, operator");
+    world.token = world.run(&["token", "create", PAT]).await.ok();
+    let ticket = world.grant("read_only").await;
+    let mut session = ticket.connect().await;
+
+    sign_on(&world, pat(json!({"groups": ["on-call", "admin"]}))).await;
+    first.get(&world.url("/staff")).await.expect(200).says("Pat Quinn, admin");
+    session.ok("SELECT 1").await;
+
+    try_sign_on(&world, pat(json!({"groups": null}))).await.expect(403).says("no claim");
+    first.get(&world.url("/")).await.expect(303);
+    world.api("GET", "/tickets").await.expect(401);
+    session.hang_up().await;
+    ticket.mail(&world, SCOTT, "Access ended").await;
+    try_sign_on(&world, pat(json!({"groups": null, "hasgroups": true})))
+        .await
+        .expect(403)
+        .says("too many groups");
+    try_sign_on(&world, pat(json!({"groups": ["all"]}))).await.expect(403).says("gives you a role");
+    sign_on(&world, pat(json!({"groups": "auditor"})))
+        .await
+        .get(&world.url("/"))
+        .await
+        .says("Pat Quinn, auditor");
+
+    world.run(&["user", "disable", PAT]).await.ok();
+    try_sign_on(&world, pat(json!({}))).await.expect(403).says("disabled");
+    assert_lacks(&world.log_and_dump().await, "client-secret");
+}
+
+#[tokio::test]
+async fn a_sign_on_that_is_not_this_browsers_or_not_this_persons_is_refused() {
+    let mut world = World::start().await;
+    let _provider = start_provider(&mut world, pat(json!({}))).await;
+    let ((url, browser), (other_url, _)) = (
+        to_the_callback(&world, pat(json!({}))).await,
+        to_the_callback(&world, pat(json!({}))).await,
+    );
+    Browser::default().get(&url).await.expect(403).says("not begun in this browser");
+    browser.get(&other_url).await.expect(403);
+    // Another browser's code does not fit this one's PKCE verifier.
+    let code_in = |url: &str| capture(url, "code=([^&]+)");
+    browser
+        .get(&url.replace(&code_in(&url), &code_in(&other_url)))
+        .await
+        .expect(403)
+        .says("did not accept the code");
+    browser.get(&url).await.expect(303);
+    browser.get(&url).await.expect(403);
+    assert_lacks(&world.log(), &code_in(&url));
+
+    for (changes, cause) in [
+        (json!({"refuses": true}), "access_denied"),
+        (json!({"email_verified": false}), "not verified"),
+        (json!({"sub": "pat-2"}), "belongs to another person"),
+        (json!({"sub": "scott", "email": SCOTT}), "cannot be staff"),
+        (json!({"email": SCOTT}), "cannot be staff"),
+    ] {
+        try_sign_on(&world, pat(changes)).await.expect(403).says(cause);
+    }
+    assert_eq!(world.run(&["user", "list"]).await.ok().lines().count(), 2);
+}
+
+#[tokio::test]
+async fn with_passwords_off_under_a_sub_path_a_nested_claim_in_the_id_token_gives_the_role() {
+    let mut world = World::start().await;
+    world.settings.insert("PASSWORD_SIGN_IN", "false".into());
+    world.run(&["serve"]).await.fails_with("nobody could sign in");
+    world.settings.extend([
+        ("PUBLIC_URL", world.url("/gate")),
+        ("OIDC_ROLE_CLAIM", "realm_access.roles".into()),
+    ]);
+    let person =
+        pat(json!({"inIdToken": true, "email": OPERATOR, "realm_access": {"roles": ["admin"]}}));
+    let mut provider = start_provider(&mut world, person.clone()).await;
+    assert_lacks(&Browser::default().get(&world.url("/login")).await.body, r#"name="password""#);
+    Browser::default()
+        .post(&world.url("/login"), &[("email", OPERATOR), ("password", PASSWORD)])
+        .await
+        .expect(403);
+    sign_on(&world, person).await.get(&world.url("/")).await.says("Pat Quinn, admin");
+    provider.kill().await.unwrap();
+    Browser::default()
+        .get(&world.url("/login/oidc"))
+        .await
+        .expect(403)
+        .says("GLASSGATE_OIDC_ISSUER");
+}
+
+#[tokio::test]
+async fn disabling_someone_ends_their_sessions_tokens_and_tickets_for_good() {
+    let mut world = World::start().await;
+    let (browser, open, waiting) = (
+        world.sign_in(OPERATOR).await,
+        world.grant("read_only").await,
+        world.request(json!({})).await,
+    );
+    let unstarted = world.request(json!({"start_within_hours": 5})).await;
+    unstarted.approve(&world).await;
+    let mut session = open.connect().await;
+    world.run(&["user", "disable", OPERATOR]).await.ok();
+    session.hang_up().await;
+    Browser::default()
+        .post(&world.url("/login"), &[("email", OPERATOR), ("password", PASSWORD)])
+        .await
+        .expect(401);
+    world.run(&["token", "create", OPERATOR]).await.fails_with("disabled");
+
+    world.run(&["user", "enable", OPERATOR]).await.ok();
+    browser.get(&world.url("/tickets")).await.expect(303);
+    world.api("GET", "/tickets").await.expect(401);
+    world.token = world.run(&["token", "create", OPERATOR]).await.ok();
+    for ticket in [&open, &unstarted] {
+        assert_eq!(ticket.reaches(&world, "ended").await["end_reason"], "operator_disabled");
+    }
+    waiting.reaches(&world, "withdrawn").await;
+    assert_has(&open.refusal().await, "28");
+    assert!(!world.tenant().has_role(&open.user).await);
+    world.verified().await;
+}
+
+#[tokio::test]
+async fn tokens_are_listed_expire_and_are_revoked_by_their_owner_or_an_admin() {
+    let world = World::start().await;
+    let (operator, admin, url) =
+        (world.sign_in(OPERATOR).await, an_admin(&world).await, world.url("/tokens"));
+    let status = async |token: &str| send(world.api_request(token, "GET", "/tickets")).await.status;
+    let short = capture(
+        &operator
+            .post(&url, &[("action", "create"), ("name", "laptop"), ("days", "2")])
+            .await
+            .expect(200)
+            .body,
+        r"(gg_\w+)",
+    );
+    operator
+        .post(&url, &[("action", "create"), ("days", "0")])
+        .await
+        .expect(422)
+        .says("from 1 to 3650");
+    let listed = world.run(&["token", "list"]).await.ok();
+    assert_lacks(&(listed.clone() + &admin.get(&url).await.says("laptop").body), "gg_");
+    assert_lacks(&operator.get(&url).await.body, ADMIN);
+
+    let id_of = |email: &str| capture(&listed, &format!(r"(\S+)\t{email}"));
+    operator.post(&url, &[("action", "revoke"), ("token", &id_of(ADMIN))]).await.expect(422);
+    admin.post(&url, &[("action", "revoke"), ("token", &id_of(OPERATOR))]).await.expect(200);
+    world.run(&["token", "revoke", &id_of(ADMIN)]).await.ok();
+    assert_eq!([status(&world.token).await, status(&short).await], [401, 200]);
+    world.set_clock_ahead(2 * 24 * 3600 + 60);
+    assert_eq!(status(&short).await, 401);
+}

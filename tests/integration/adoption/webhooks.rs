@@ -1,0 +1,188 @@
+//! Webhooks, received by the Standard Webhooks library.
+
+use tempfile::TempDir;
+use tokio::process::Child;
+
+use super::*;
+
+struct Receiver {
+    url: String,
+    folder: TempDir,
+    _process: Child,
+}
+
+impl Receiver {
+    async fn start() -> Self {
+        let folder = TempDir::new().unwrap();
+        let (process, port) = tools::listening(
+            tools::python("webhook_receiver.py")
+                .arg(folder.path())
+                .stderr(std::process::Stdio::null()),
+        )
+        .await;
+        Self { url: format!("http://127.0.0.1:{port}/private-path"), folder, _process: process }
+    }
+
+    fn set(&self, name: &str, value: &str) {
+        let next = self.folder.path().join("next");
+        std::fs::write(&next, value)
+            .and_then(|()| std::fs::rename(&next, self.folder.path().join(name)))
+            .unwrap();
+    }
+
+    fn received(&self) -> Vec<Value> {
+        lines_of(&std::fs::read_to_string(self.folder.path().join("received")).unwrap_or_default())
+    }
+}
+
+#[tokio::test]
+async fn every_event_is_sent_signed_and_readable_with_no_link_code_or_sql() {
+    let world = World::start().await;
+    let (standard, slack) = (Receiver::start().await, Receiver::start().await);
+    an_admin(&world)
+        .await
+        .post(
+            &world.url("/webhooks"),
+            &[("action", "add"), ("url", &slack.url), ("format", "slack")],
+        )
+        .await
+        .expect(200);
+    let secret = world.run(&["webhook", "add", &standard.url]).await.ok();
+    standard.set("secret", &secret);
+
+    let typed = "SELECT typed FROM http://typed.example";
+    let ticket = world.request(json!({"reason": typed, "case_id": typed})).await;
+    ticket.act(&world, &[("action", "ask"), ("question", typed)]).await.expect(200);
+    let ticket = ticket.opened(&world).await;
+    ticket.connect().await.ok("SELECT 'typed'").await;
+    ticket.revoke(&world).await;
+    ticket.reaches(&world, "ended").await;
+    let denied = world.request(json!({})).await;
+    denied.act(&world, &[("action", "deny"), ("reason", typed)]).await.expect(200);
+    world.run(&["approver", "add", "scott", ANNA]).await.ok();
+    Ran::of(
+        world.command().args([
+            "user",
+            "add",
+            "x@provider.example",
+            "--name",
+            "<!channel>",
+            "--role",
+            "admin",
+            "--password-stdin",
+        ]),
+        PASSWORD,
+    )
+    .await
+    .ok();
+    world
+        .sign_in("x@provider.example")
+        .await
+        .post(&world.url("/tokens"), &[("action", "create")])
+        .await
+        .expect(200);
+    world.mail_is_out().await;
+
+    let mut events = standard.received();
+    events.sort_by_key(|event| time(&event["body"]["timestamp"]));
+    assert!(events.iter().all(|event| event["is_signed"] == true));
+    let types: Vec<&str> = events
+        .iter()
+        .map(|event| event["body"]["type"].as_str().unwrap().trim_start_matches("ticket."))
+        .collect();
+    assert_eq!(
+        types,
+        [
+            "requested",
+            "asked",
+            "approved",
+            "enabling",
+            "opened",
+            "revoked",
+            "closed",
+            "requested",
+            "denied",
+            "proposal.made",
+            "user.added",
+            "token.created"
+        ]
+    );
+    let opened = &events[4]["body"]["data"];
+    assert_eq!(
+        [
+            &opened["ticket"],
+            &opened["customer"],
+            &opened["database"],
+            &opened["operator"],
+            &opened["state"]
+        ],
+        [&ticket.id, "scott", "orders", OPERATOR, "active"]
+    );
+
+    let messages: Vec<String> = slack
+        .received()
+        .iter()
+        .map(|message| message["body"]["text"].as_str().unwrap().into())
+        .collect();
+    assert_eq!(messages.len(), events.len() + 1);
+    for message in [
+        format!(
+            "orders of scott [{}]: {SCOTT} approved read-only access for 1 hour.",
+            ticket.reference()
+        ),
+        format!("orders of scott [{}]: {SCOTT} denied the request.", denied.reference()),
+        "&lt;!channel&gt; (x@provider.example) created an API token for x@provider.example.".into(),
+    ] {
+        assert!(messages.contains(&message), "{messages:#?}");
+    }
+    let code = ticket.mail(&world, SCOTT, "Your code").await.code();
+    for secret in ["typed", "http", "/t/", &format!("\"{code}\""), &ticket.password()] {
+        assert_lacks(&format!("{} {messages:?}", json!(events)), secret);
+    }
+    for secret in [&secret[6..], "private-path"] {
+        assert_lacks(
+            &(world.log_and_dump().await + &world.run(&["webhook", "list"]).await.ok()),
+            secret,
+        );
+    }
+}
+
+#[tokio::test]
+async fn an_event_is_tried_again_under_one_id_and_no_redirect_is_followed() {
+    let mut world = World::start().await;
+    let receiver = Receiver::start().await;
+    world.run(&["webhook", "add", "http://hooks.example/x"]).await.fails_with("https://");
+    receiver.set("secret", &world.run(&["webhook", "add", &receiver.url]).await.ok());
+    receiver.set("status", "307");
+    let ticket = world.request(json!({})).await;
+    ticket.link(&world, SCOTT).await;
+    let operator = world.sign_in(OPERATOR).await;
+    until("the first page to tell", async || {
+        operator.get(&world.url("/")).await.body.contains("redirects are not followed")
+    })
+    .await;
+    receiver.set("status", "500");
+    until("another try", async || receiver.received().iter().any(|event| event["status"] == 500))
+        .await;
+    world.kill().await;
+    receiver.set("status", "200");
+    world.restart().await;
+    world.mail_is_out().await;
+    let tries = receiver.received();
+    assert_eq!(tries.last().unwrap()["status"], 200);
+    assert!(tries.iter().all(|event| event["id"] == tries[0]["id"]
+        && event["path"] == "/private-path"
+        && event["is_signed"] == true));
+
+    world
+        .run(&[
+            "webhook",
+            "remove",
+            &capture(&world.run(&["webhook", "list"]).await.ok(), r"^(\S+)"),
+        ])
+        .await
+        .ok();
+    world.request(json!({})).await;
+    world.mail_is_out().await;
+    assert_eq!(receiver.received().len(), tries.len());
+}

@@ -1,0 +1,58 @@
+// What the stories in Chromium share. Their arguments are STAFF_URL EMAIL PASSWORD INBOX_URL FOLDER.
+"use strict";
+const assert = require("node:assert/strict");
+const { execSync } = require("node:child_process");
+const axe = require("axe-core");
+const { chromium } = require("playwright-core");
+
+const [staffUrl, email, password, inboxUrl, folder] = process.argv.slice(2);
+// Another host name makes the inbox another site, as webmail is.
+const webmail = inboxUrl.replace("127.0.0.1", "localhost");
+/** @type {string[]} */
+const complaints = [];
+
+/** Saves screenshots in FOLDER, and holds the page to axe-core at each width. */
+async function photograph(page, name) {
+  await page.evaluate(axe.source);
+  for (const [width, colorScheme] of [[390, "light"], [390, "dark"], [1280, "light"]]) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.emulateMedia({ colorScheme });
+    await page.screenshot({ path: `${folder}/${name}-${width}-${colorScheme}.png`, fullPage: true, caret: "initial" });
+    if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) complaints.push(`${name} is wider than ${width}`);
+    const { violations } = await page.evaluate(() => axe.run({ iframes: false, preload: false, rules: { "target-size": { enabled: true } } }));
+    for (const { id, impact, nodes } of violations) complaints.push(`${name} at ${width}, ${colorScheme}: ${impact} ${id} in ${nodes[0].html}`);
+  }
+}
+
+async function openMail(page, subject, to = "scott@") {
+  await page.goto(webmail);
+  await page.getByRole("row").filter({ hasText: to }).getByRole("link", { name: subject }).first().click();
+  return page.frameLocator("iframe");
+}
+
+async function newContext(browser, options = {}) {
+  const context = await browser.newContext(options);
+  context.on("weberror", (error) => complaints.push(error.error().message));
+  context.on("console", (line) => /Content Security Policy/.test(line.text()) && complaints.push(line.text()));
+  context.on("request", (request) => /\/[tc]\//.test(request.headers().referer ?? "") && complaints.push("the link is in Referer"));
+  return context;
+}
+
+async function signIn(page, address = email) {
+  await page.goto(staffUrl);
+  await page.getByLabel("Mail address").fill(address);
+  await page.getByLabel("Password").fill(password);
+  await page.getByRole("button", { name: "Sign in" }).click();
+  await page.getByRole("heading", { name: "What needs someone now" }).waitFor();
+}
+
+async function tell(story) {
+  const browser = await chromium.launch({
+    executablePath: String(execSync("command -v chromium")).trim(),
+    args: ["--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+  });
+  await story(browser).finally(() => browser.close());
+  assert.deepEqual(complaints, []);
+}
+
+module.exports = { email, folder, newContext, openMail, photograph, signIn, staffUrl, tell };
