@@ -157,8 +157,17 @@ impl<'a> Notice<'a> {
 
 fn request(letter: Letter, ticket: &Ticket) -> Letter {
     let w = letter.w.clone();
-    let rights = w.rights(ticket).join(&format!(", {} ", w.say("and")));
-    let limits = w.limits(ticket).join(&format!(", {} ", w.say("or")));
+    let pair = |first, second| w.with("first", first).with("second", second);
+    let rights = w
+        .rights(ticket)
+        .into_iter()
+        .reduce(|first, second| pair(first, second).say("both"))
+        .unwrap_or_default();
+    let limits = w
+        .limits(ticket)
+        .into_iter()
+        .reduce(|first, second| pair(first, second).say("either"))
+        .unwrap_or_default();
     let exception = |caveat| format!("{}: {}", w.say("label-exception"), w.caveat(caveat));
     letter
         .and([

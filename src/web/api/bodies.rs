@@ -134,13 +134,13 @@ pub struct TicketBody {
     waiting_for: Option<String>,
     /// False if the ticket was changed outside Glassgate.
     intact: bool,
-    #[serde(flatten)]
-    details: Option<Details>,
 }
 
-/// What a single ticket has, and a list leaves out.
+/// A single ticket, with what a list leaves out.
 #[derive(Serialize, ToSchema)]
-pub struct Details {
+pub struct DetailedTicket {
+    #[serde(flatten)]
+    ticket: TicketBody,
     /// How the request mail to each approver has fared.
     request_mail: Vec<Delivery>,
     /// The ticket that has this Oracle database, or is next in line for it.
@@ -158,9 +158,10 @@ pub struct Details {
     comparison: Option<ComparisonBody>,
 }
 
-impl Details {
-    pub fn new(activity: Activity, request_mail: Vec<Delivery>) -> Self {
+impl DetailedTicket {
+    pub fn new(ticket: TicketBody, activity: Activity, request_mail: Vec<Delivery>) -> Self {
         Self {
+            ticket,
             request_mail,
             conversation: activity
                 .timeline
@@ -248,7 +249,7 @@ impl From<AuditImport> for Audit {
 }
 
 impl TicketBody {
-    pub fn new(site: &Site, stored: &Stored, details: Option<Details>) -> Self {
+    pub fn new(site: &Site, stored: &Stored) -> Self {
         let (ticket, terms) = (&stored.ticket, &stored.ticket.terms);
         let text = |email: &Option<Email>| email.as_ref().map(Email::to_string);
         Self {
@@ -289,7 +290,6 @@ impl TicketBody {
             last_error: stored.last_error.clone(),
             waiting_for: stored.waiting_for.clone(),
             intact: stored.intact,
-            details,
         }
     }
 }

@@ -11,7 +11,7 @@ use utoipa::openapi::Server;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
 use self::bodies::{
-    Details, NewAnswer, NewNote, NewTicket, Problem, StatementList, TicketBody, TicketList,
+    DetailedTicket, NewAnswer, NewNote, NewTicket, Problem, StatementList, TicketBody, TicketList,
 };
 use super::guards::{Bearer, TicketId, header_text, source};
 use super::page::{not_found, parse_query};
@@ -87,16 +87,16 @@ pub fn problem(
     })
 }
 
-async fn detailed(app: &App, stored: &Stored) -> Result<Json<TicketBody>> {
-    let details =
-        Details::new(activity::of(app, stored).await?, tickets::request_mail(app, stored).await?);
-    Ok(Json(TicketBody::new(&app.site, stored, Some(details))))
+async fn detailed(app: &App, stored: &Stored) -> Result<Json<DetailedTicket>> {
+    let (activity, mail) =
+        (activity::of(app, stored).await?, tickets::request_mail(app, stored).await?);
+    Ok(Json(DetailedTicket::new(TicketBody::new(&app.site, stored), activity, mail)))
 }
 
 /// Ask a customer for access
 #[utoipa::path(post, path = "/api/v1/tickets", request_body = NewTicket,
     params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "The same key and body give the same ticket")),
-    responses((status = 201, description = "The ticket", body = TicketBody), Problems))]
+    responses((status = 201, description = "The ticket", body = DetailedTicket), Problems))]
 pub async fn create(
     app: Data<App>,
     Bearer(staff): Bearer,
@@ -122,14 +122,18 @@ pub async fn list(
     request: HttpRequest,
 ) -> Result<Json<TicketList>> {
     let found = tickets::list(&app, &staff, &parse_query(&request)?).await?;
-    let items = found.items.iter().map(|stored| TicketBody::new(&app.site, stored, None)).collect();
+    let items = found.items.iter().map(|stored| TicketBody::new(&app.site, stored)).collect();
     Ok(Json(TicketList { items, next: found.next }))
 }
 
 /// Get a ticket
 #[utoipa::path(get, path = "/api/v1/tickets/{id}", params(("id" = uuid::Uuid, Path)),
-    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
-pub async fn show(app: Data<App>, Bearer(staff): Bearer, id: TicketId) -> Result<Json<TicketBody>> {
+    responses((status = 200, description = "The ticket", body = DetailedTicket), Problems))]
+pub async fn show(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    id: TicketId,
+) -> Result<Json<DetailedTicket>> {
     detailed(&app, &tickets::get(&app, &staff, id.get()?).await?).await
 }
 
@@ -146,50 +150,50 @@ pub async fn credentials(
 
 /// Send the request mail again
 #[utoipa::path(post, path = "/api/v1/tickets/{id}/resend", params(("id" = uuid::Uuid, Path)),
-    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+    responses((status = 200, description = "The ticket", body = DetailedTicket), Problems))]
 pub async fn resend(
     app: Data<App>,
     Bearer(staff): Bearer,
     id: TicketId,
     request: HttpRequest,
-) -> Result<Json<TicketBody>> {
+) -> Result<Json<DetailedTicket>> {
     detailed(&app, &requests::resend(&app, &staff, source(&request), id.get()?).await?).await
 }
 
 /// Withdraw a request, or give the access back
 #[utoipa::path(post, path = "/api/v1/tickets/{id}/end", params(("id" = uuid::Uuid, Path)),
-    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+    responses((status = 200, description = "The ticket", body = DetailedTicket), Problems))]
 pub async fn end(
     app: Data<App>,
     Bearer(staff): Bearer,
     id: TicketId,
     request: HttpRequest,
-) -> Result<Json<TicketBody>> {
+) -> Result<Json<DetailedTicket>> {
     detailed(&app, &tickets::end(&app, &staff, source(&request), id.get()?).await?).await
 }
 
 /// Start an approved ticket that waits until you are ready
 #[utoipa::path(post, path = "/api/v1/tickets/{id}/start", params(("id" = uuid::Uuid, Path)),
-    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+    responses((status = 200, description = "The ticket", body = DetailedTicket), Problems))]
 pub async fn start(
     app: Data<App>,
     Bearer(staff): Bearer,
     id: TicketId,
     request: HttpRequest,
-) -> Result<Json<TicketBody>> {
+) -> Result<Json<DetailedTicket>> {
     detailed(&app, &tickets::start(&app, &staff, source(&request), id.get()?).await?).await
 }
 
 /// Answer the customer's question
 #[utoipa::path(post, path = "/api/v1/tickets/{id}/answer", params(("id" = uuid::Uuid, Path)), request_body = NewAnswer,
-    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+    responses((status = 200, description = "The ticket", body = DetailedTicket), Problems))]
 pub async fn answer(
     app: Data<App>,
     Bearer(staff): Bearer,
     id: TicketId,
     request: HttpRequest,
     body: Bytes,
-) -> Result<Json<TicketBody>> {
+) -> Result<Json<DetailedTicket>> {
     let answer =
         serde_json::from_slice(&body).map(|NewAnswer { answer }| answer).unwrap_or_default();
     detailed(&app, &conversation::answer(&app, &staff, source(&request), id.get()?, &answer).await?)
@@ -198,14 +202,14 @@ pub async fn answer(
 
 /// Add a note for the customer to the closing report
 #[utoipa::path(post, path = "/api/v1/tickets/{id}/note", params(("id" = uuid::Uuid, Path)), request_body = NewNote,
-    responses((status = 200, description = "The ticket", body = TicketBody), Problems))]
+    responses((status = 200, description = "The ticket", body = DetailedTicket), Problems))]
 pub async fn note(
     app: Data<App>,
     Bearer(staff): Bearer,
     id: TicketId,
     request: HttpRequest,
     body: Bytes,
-) -> Result<Json<TicketBody>> {
+) -> Result<Json<DetailedTicket>> {
     // A body that has no note is refused as an empty one, once the caller's right is known.
     let note = serde_json::from_slice(&body).map(|NewNote { note }| note).unwrap_or_default();
     detailed(&app, &reports::add_note(&app, &staff, source(&request), id.get()?, &note).await?)

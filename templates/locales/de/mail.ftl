@@ -13,8 +13,8 @@ mail-request = { $operator } von { $provider } bittet um { $access } auf Ihre Da
     .headline = { $provider } bittet um Zugriff auf Ihre Datenbank
     .link = Anfrage prüfen
 request-rights = Erlaubt wäre: { $rights }. Nicht erlaubt wäre: { $limits }.
-and = sowie
-or = oder
+both = { $first } sowie { $second }
+either = { $first } oder { $second }
 request-keep = Bewahren Sie diese E-Mail auf: Mit demselben Link können Sie den Zugriff später verfolgen und beenden.
 
 ## Codes

@@ -9,7 +9,7 @@ technical-cause = Die technische Ursache (auf Englisch):
 
 link-title = Dieser Link funktioniert nicht
 link-broken = Dieser Link ist unvollständig oder wurde verändert. Öffnen Sie ihn aus der ursprünglichen E-Mail, oder kopieren Sie die ganze Zeile in Ihren Browser.
-link-expired = Dieser Link ist abgelaufen. Der Vorgang ist längst abgeschlossen, und nichts ist offen. Das Protokoll finden Sie in Ihrem Verlauf.
+link-expired = Dieser Link ist abgelaufen, oder seine Adresse ist nicht mehr freigabeberechtigt. Das Protokoll finden Sie in Ihrem Verlauf.
 failure-title = Das hat nicht geklappt
 failure-ours = Bei uns ist etwas schiefgegangen. Laden Sie die Seite neu, um den Stand zu sehen.
 failure-too-large = Die Anfrage ist größer als die erlaubten { $limit } MiB.
@@ -35,7 +35,7 @@ over-unused = Der Zugriff hat nie begonnen
 over-refused = Es wurde kein Zugriff gewährt
 over-lead = { $outcome } Für dieses Ticket ist kein Konto offen.
 terms-who = { $operator } von { $provider }
-terms-sooner = { $hours }, und Sie können ihn früher beenden
+terms-sooner = { $hours }, Sie können den Zugriff auch früher beenden
 terms-approved = Was freigegeben wurde
 warning-edited = Dieses Ticket wurde außerhalb von Glassgate verändert und kann deshalb nichts öffnen. Verlassen Sie sich auf den Ablauf, nicht auf die Angaben.
 warning-gateway-shut = Das Gateway lässt niemanden mehr hinein.

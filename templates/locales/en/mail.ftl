@@ -13,8 +13,8 @@ mail-request = { $operator } of { $provider } asks for { $access } access to you
     .headline = { $provider } asks for access to your database
     .link = Review the request
 request-rights = They could { $rights }. They could not { $limits }.
-and = and
-or = or
+both = { $first }, and { $second }
+either = { $first }, or { $second }
 request-keep = Keep this mail: the same link later lets you follow the access, and stop it.
 
 ## Codes

@@ -9,7 +9,7 @@ technical-cause = The cause:
 
 link-title = This link does not work
 link-broken = This link is incomplete or was changed. Open it from the original mail, or copy its whole line into your browser.
-link-expired = This link has expired. What it was for is long over, and nothing is open. The record is in your history.
+link-expired = This link has expired, or its address is no longer an approver's. The record is in your history.
 failure-title = That did not work
 failure-ours = Something went wrong on our side. Load the page again to see how things stand.
 failure-too-large = The request is over the limit of { $limit } MiB.
