@@ -41,11 +41,13 @@ CREATE TABLE customers (
     id uuid PRIMARY KEY,
     slug text NOT NULL UNIQUE,
     name text NOT NULL,
+    -- Made by Glassgate, because what the database's `lower` knows depends on its locale.
+    lower_name text NOT NULL,
     policy jsonb NOT NULL,
     mac bytea NOT NULL,
     created_at timestamptz NOT NULL
 );
-CREATE INDEX customers_by_name ON customers (lower(name));
+CREATE INDEX customers_by_name ON customers (lower_name);
 
 CREATE TABLE approvers (
     id uuid PRIMARY KEY,

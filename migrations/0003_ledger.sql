@@ -61,7 +61,8 @@ CREATE TRIGGER append_only BEFORE UPDATE OR TRUNCATE ON statement_texts
     FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
 CREATE TRIGGER append_only BEFORE DELETE OR TRUNCATE ON ledger_logs
     FOR EACH STATEMENT EXECUTE FUNCTION refuse_ledger_change();
-CREATE TRIGGER only_grows BEFORE UPDATE ON ledger_logs
+-- One that ran before the update would lock the row a second time.
+CREATE TRIGGER only_grows AFTER UPDATE ON ledger_logs
     FOR EACH ROW WHEN (NEW.size <= OLD.size OR NEW.id <> OLD.id)
     EXECUTE FUNCTION refuse_ledger_change();
 

@@ -65,11 +65,12 @@ function suggestCustomers() {
   customer?.addEventListener("input", async () => {
     const typed = customer.value;
     const reply = await fetch(`${customer.dataset.suggest}?search=${encodeURIComponent(typed)}`, { redirect: "manual" });
-    /** @type {{slug: string, name: string, databases: string[]}[]} */
+    /** @type {{slug: string, name: string, databases: string[], rules: string}[]} */
     const found = reply.ok ? await reply.json() : [];
     if (customer.value !== typed) return;
     customer.list.replaceChildren(...found.map(({ slug, name }) => new Option(name, slug)));
-    const theirs = found.find(({ slug }) => slug === typed.trim().toLowerCase())?.databases ?? [];
+    const { databases: theirs = [], rules = "" } = found.find(({ slug }) => slug === typed.trim().toLowerCase()) ?? {};
+    document.querySelector("#rules").textContent = rules;
     database.list.replaceChildren(...theirs.map((name) => new Option(name)));
     if (theirs.length === 1 && !database.value) database.value = theirs[0];
   });

@@ -82,6 +82,7 @@ pub async fn measure() {
         .parse()
         .unwrap();
     assert!(recorded >= transactions, "{transactions} ran and {recorded} were recorded");
+    assert_eq!(ticket.get(&world).await["counts"]["reads"], recorded);
     report("pgbench -S, 16 clients", "tps", "PgBouncer", rounds);
     println!(
         "{transactions} transactions ran through the gateway, and {recorded} statements are in the ledger"

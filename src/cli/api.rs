@@ -95,42 +95,54 @@ impl Api {
         self.call(Method::POST, path, body).await
     }
 
+    async fn list(&self, query: &str) -> Result<Vec<Value>> {
+        Ok(self.get(&format!("?{query}")).await?["items"].as_array().cloned().unwrap_or_default())
+    }
+
     /// The caller's tickets that are not over.
     pub async fn own_unfinished(&self) -> Result<Vec<Value>> {
         let mut tickets = vec![];
         for state in ["active", "enabling", "approved", "pending", "ending"] {
-            tickets.extend(
-                self.get(&format!("?mine=true&state={state}")).await?["items"]
-                    .as_array()
-                    .cloned()
-                    .unwrap_or_default(),
-            );
+            tickets.extend(self.list(&format!("mine=true&state={state}")).await?);
         }
         Ok(tickets)
     }
 
-    /// The id of a ticket that is named by its id, by its start, or not at all.
-    pub async fn find(&self, typed: Option<&str>) -> Result<Uuid> {
+    /// The id of a ticket that is named by its id or its start. With no name, it is the caller's only
+    /// unfinished ticket, or else their only one in the `preferred` state.
+    pub async fn find(&self, typed: Option<&str>, preferred: Option<&str>) -> Result<Uuid> {
         let typed = typed.unwrap_or_default().trim().to_lowercase();
         if let Ok(id) = typed.parse() {
             return Ok(id);
         }
-        let tickets = match typed.is_empty() {
+        let mut tickets = match typed.is_empty() {
             true => self.own_unfinished().await?,
-            false => self.get("?mine=true").await?["items"].as_array().cloned().unwrap_or_default(),
+            false => [
+                self.list("mine=true").await?,
+                self.list("state=active").await?,
+                self.list("").await?,
+            ]
+            .concat(),
         };
-        let mut ids: Vec<&str> = tickets
-            .iter()
-            .filter_map(|ticket| ticket["id"].as_str())
-            .filter(|id| id.starts_with(&typed))
-            .collect();
-        ids.sort_unstable();
-        ids.dedup();
-        match ids[..] {
-            [id] => id.parse().context("the server gave no id"),
+        let text =
+            |ticket: &Value, name: &str| ticket[name].as_str().unwrap_or_default().to_owned();
+        tickets.retain(|ticket| text(ticket, "id").starts_with(&typed));
+        if tickets.iter().any(|ticket| ticket["state"].as_str() == preferred) {
+            tickets.retain(|ticket| ticket["state"].as_str() == preferred);
+        }
+        tickets.sort_by_key(|ticket| text(ticket, "id"));
+        tickets.dedup_by_key(|ticket| text(ticket, "id"));
+        let choice = |ticket| {
+            ["id", "state", "customer", "database"].map(|name| text(ticket, name)).join(" ")
+        };
+        match &tickets[..] {
+            [ticket] => text(ticket, "id").parse().context("the server gave no id"),
             [] if typed.is_empty() => bail!("you have no ticket that is waiting or open"),
-            [] => bail!("none of your latest tickets starts with {typed:?}: give its whole id"),
-            _ => bail!("say which ticket you mean: {}", ids.join(", ")),
+            [] => bail!("none of the latest tickets starts with {typed:?}: give its whole id"),
+            several => bail!(
+                "say which ticket you mean:\n  {}",
+                several.iter().map(choice).collect::<Vec<_>>().join("\n  ")
+            ),
         }
     }
 }

@@ -91,8 +91,10 @@ impl ApproverCommand {
                 tell_of(&enrolment::add_approver(store, ORIGIN, &customer, &email).await?)
             }
             Self::Remove { customer, email } => {
-                let left = enrolment::remove_approver(store, ORIGIN, &customer, &email).await?;
-                eprintln!("Removed. Approvers left: {left}.");
+                eprintln!(
+                    "{}",
+                    enrolment::remove_approver(store, ORIGIN, &customer, &email).await?
+                );
             }
             Self::List { customer } => {
                 for approver in

@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use super::print;
 use super::progress::Progress;
-use crate::domain::{Origin, SHORTEST_RETENTION};
+use crate::domain::Origin;
 use crate::ledger::export::{Export, Pieces};
 use crate::ledger::{self, PROVIDER_LOG};
 use crate::store::{Store, customers, signing_keys};
@@ -31,14 +31,17 @@ pub enum Command {
         provider: bool,
     },
     /// Print one ticket's entries with their proofs
-    Receipt { ticket: Uuid },
+    Receipt {
+        /// Its whole id, which is on its page
+        ticket: Uuid,
+    },
     /// Recompute every log, and compare the tickets with it
     Check,
     /// Remove the SQL and bind values of a customer's old tickets, and tell the customer
     Erase {
         customer: String,
-        /// Of the tickets that ended at least this many days ago [default: 30]
-        #[arg(long, value_name = "DAYS")]
+        /// Of the tickets that ended at least this many days ago, 30 or more
+        #[arg(long, value_name = "DAYS", required_unless_present = "ticket")]
         older_than: Option<String>,
         /// Of this ticket only
         #[arg(long, value_name = "ID", conflicts_with = "older_than")]
@@ -84,9 +87,7 @@ impl Command {
                 Ok(())
             }
             Self::Erase { customer, older_than, ticket: None } => {
-                let age = older_than
-                    .as_deref()
-                    .map_or(Ok(SHORTEST_RETENTION), erasure::parse_age)
+                let age = erasure::parse_age(&older_than.unwrap_or_default())
                     .map_err(Error::in_field("--older-than"))?;
                 let id = enrolment::find_customer(store, &customer).await?.id;
                 match erasure::erase_older(store, origin, Some(id), age).await? {

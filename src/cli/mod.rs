@@ -89,12 +89,15 @@ enum MailCommand {
     Test { email: String },
 }
 
-/// Every command takes the settings. Only the help of `serve` lists them, so that the others stay short.
+/// Every command takes the settings. Only the help of a server lists them all, so that the others stay short.
 fn command_line() -> clap::Command {
-    let serving = std::env::args_os().any(|argument| argument == "serve");
+    let serving = std::env::args_os().any(|argument| argument == "serve" || argument == "demo");
     let command = Cli::command()
         .after_help("Settings are flags and GLASSGATE_ variables: see `glassgate serve --help`.");
-    command.mut_args(|setting| setting.hide(!serving))
+    command.mut_args(|setting| {
+        let is_shown = serving || setting.get_id() == "public_url";
+        setting.hide(!is_shown)
+    })
 }
 
 /// Runs the command that the process was started with.

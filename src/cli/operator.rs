@@ -59,7 +59,7 @@ pub enum Command {
     Request(Request),
     /// Show one ticket, or all of yours that are not over
     Status(Named),
-    /// Start psql on your ticket's database; with --json, print the credentials instead
+    /// Start psql on your ticket's database, once it is open; with --json, print the credentials instead
     Connect {
         #[command(flatten)]
         named: Named,
@@ -105,7 +105,9 @@ fn standing(ticket: &Value) -> String {
         "approved" if waits_for_operator(ticket) => {
             format!("Approved ({granted}). It starts when you connect, by {}.", time("start_by"))
         }
-        "approved" | "enabling" => format!("Approved ({granted}). The account is not open yet."),
+        "approved" | "enabling" => {
+            format!("Approved ({granted}). Waiting for the account to open.")
+        }
         "active" => format!("Open ({granted}) until {}.", time("planned_end")),
         _ => text(ticket, "outcome").into(),
     };
@@ -167,7 +169,7 @@ fn is_on_its_way(ticket: &Value) -> bool {
 impl Request {
     async fn execute(self, api: &Api) -> Result<()> {
         let follows = match &self.follows {
-            Some(typed) => Some(api.find(Some(typed)).await?),
+            Some(typed) => Some(api.find(Some(typed), None).await?),
             None => None,
         };
         let body = json!({
@@ -193,7 +195,7 @@ impl Request {
 }
 
 async fn connect(api: &Api, named: &Named, psql_arguments: Vec<String>) -> Result<()> {
-    let path = format!("/{}", api.find(named.ticket.as_deref()).await?);
+    let path = format!("/{}", api.find(named.ticket.as_deref(), Some("active")).await?);
     let mut ticket = api.get(&path).await?;
     if waits_for_operator(&ticket) {
         ticket = api.post(&format!("{path}/start"), None).await?;
@@ -243,7 +245,7 @@ impl Command {
         };
         let api = &Api::new(settings, access)?;
         let path = async |named: &Named, rest| {
-            api.find(named.ticket.as_deref()).await.map(|id| format!("/{id}{rest}"))
+            api.find(named.ticket.as_deref(), None).await.map(|id| format!("/{id}{rest}"))
         };
         match self {
             Self::Request(request) => request.execute(api).await,

@@ -45,6 +45,15 @@ impl Email {
         Ok(Self(address))
     }
 
+    /// Most mail servers deliver `name+tag@host` to `name@host`.
+    pub fn without_tag(&self) -> String {
+        let parts = self
+            .0
+            .rsplit_once('@')
+            .and_then(|(local, host)| Some((local.split_once('+')?.0, host)));
+        parts.map_or_else(|| self.0.clone(), |(name, host)| format!("{name}@{host}"))
+    }
+
     /// An address read back from a row, which was parsed before it was stored.
     pub fn stored(address: String) -> Self {
         Self(address)

@@ -23,7 +23,7 @@ pub use input::{
 pub use inventory::{Comparison, Difference, Gap, Inventory};
 pub use locale::{Language, Locale, Zone};
 pub use policy::{Loosening, Policy, TypedPolicy};
-pub use proposal::{NOTICE_PERIOD, Proposal, Proposed, Standing};
+pub use proposal::{NOTICE_PERIOD, Proposal, Proposed, Standing, VACANCY_PERIOD};
 pub use stray::{Stray, StrayKind};
 pub use terms::{
     Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Follows, Hours, NAME_LIMIT, Named,

@@ -8,6 +8,9 @@ use super::{Actor, Email, Loosening, Named, Time};
 
 /// How long approvers have to object.
 pub const NOTICE_PERIOD: TimeDelta = TimeDelta::hours(24);
+/// How long the last approvers keep the veto while they have no successor. It ends, so that someone who
+/// has left the customer cannot block every successor for ever.
+pub const VACANCY_PERIOD: TimeDelta = TimeDelta::days(30);
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
@@ -18,7 +21,8 @@ pub enum Proposed {
     Policy {
         rules: Loosening,
     },
-    /// A database that is or was this customer's is enrolled anew, for them or for `to`.
+    /// A database that is or was this customer's is enrolled anew, for them or for `to`. `name` is
+    /// the one that they know it by.
     Database {
         name: String,
         target_identity: String,

@@ -165,6 +165,8 @@ pub enum Fact {
     Proposed { proposal: Uuid, change: Proposed },
     #[serde(rename = "proposal.confirmed")]
     ProposalConfirmed { proposal: Uuid, change: Proposed },
+    #[serde(rename = "proposal.applied")]
+    ProposalApplied { proposal: Uuid, change: Proposed },
     #[serde(rename = "proposal.vetoed")]
     ProposalVetoed { proposal: Uuid, change: Proposed },
     #[serde(rename = "proposal.withdrawn")]

@@ -41,7 +41,8 @@ const APPEND: &str = "
         SELECT $5::uuid, index, sealed FROM (SELECT unnest($13::bigint[]), unnest($10::bytea[]) FROM log) new (index, sealed)
         WHERE sealed <> ''
     ), tally AS (
-        INSERT INTO tallies AS t SELECT $5, ($11::bigint[])[1], $11[2], $11[3], $11[4], $11[5] FROM log WHERE 0 <> ANY ($11)
+        INSERT INTO tallies AS t SELECT $5, ($11::bigint[])[1], $11[2], $11[3], $11[4], $11[5] FROM log
+        WHERE 0 <> ANY ($11) OR 'session.opened' = ANY ($6::text[])
         ON CONFLICT (ticket_id) DO UPDATE SET
             reads = t.reads + $11[1], writes = t.writes + $11[2], errors = t.errors + $11[3],
             rows_returned = t.rows_returned + $11[4], rows_changed = t.rows_changed + $11[5]
@@ -49,6 +50,18 @@ const APPEND: &str = "
     INSERT INTO ledger_entries (log_id, index, ticket_id, event, leaf, hashes, block)
     SELECT id, unnest($13), $5, unnest($6::text[]), unnest($7::text[]), unnest($8::bytea[]), nullif(unnest($9::bigint[]), -1)
     FROM log";
+
+/// The same for one run of executions, which is what a busy ticket mostly writes and what its
+/// operator waits for. Its session has made the row of the tally.
+const APPEND_RUN: &str = "
+    WITH log AS (
+        UPDATE ledger_logs SET size = $12, frontier = $4 WHERE id = $1 AND size = $2 AND frontier = $3 RETURNING id
+    ), texts AS (
+        INSERT INTO statement_texts (ticket_id, index, sealed) SELECT $5, $2, $9 FROM log
+    ), tally AS (
+        UPDATE tallies SET reads = reads + $10, writes = writes + $11 WHERE ticket_id = $5 AND EXISTS (SELECT FROM log)
+    )
+    INSERT INTO ledger_entries (log_id, index, ticket_id, event, leaf, hashes) SELECT id, $2, $5, $6, $7, $8 FROM log";
 
 /// A longer statement gets a row of its own.
 const SHARES_A_ROW_UP_TO: usize = 8 << 10;
@@ -156,26 +169,66 @@ impl Tail {
         for run in entries.chunk_by(share_a_row).flat_map(|alike| alike.chunks(RUN_LENGTH)) {
             rows.push(&store.keys, &mut next.frontier, run)?;
         }
-        let Rows { indexes, events, leaves, hashes, blocks, texts, tally } = rows;
-        let values = [
-            self.log_id.into(),
-            self.size().into(),
-            self.frontier.to_bytes().into(),
-            next.frontier.to_bytes().into(),
-            ticket_id.into(),
-            events.into(),
-            leaves.into(),
-            hashes.into(),
-            blocks.into(),
-            texts.into(),
-            vec![tally.reads, tally.writes, tally.errors, tally.rows_returned, tally.rows_changed]
-                .into(),
-            next.size().into(),
-            indexes.into(),
-        ];
+        let Rows { indexes, mut events, mut leaves, mut hashes, blocks, mut texts, tally } = rows;
+        let (log, size, ticket) = (self.log_id.into(), self.size().into(), ticket_id.into());
+        let (before, after) = (self.frontier.to_bytes().into(), next.frontier.to_bytes().into());
         let written = match dedicated {
-            Some(dedicated) => dedicated.run(APPEND, values).await?,
-            None => store.run(APPEND, values).await?,
+            Some(dedicated) if events == ["statement.executed"] => {
+                let (event, leaf, hashes, texts) = (
+                    events.pop().into(),
+                    leaves.pop().into(),
+                    hashes.pop().into(),
+                    texts.pop().into(),
+                );
+                let (reads, writes) = (tally.reads.into(), tally.writes.into());
+                dedicated
+                    .run(
+                        APPEND_RUN,
+                        [
+                            log,
+                            size,
+                            before,
+                            after,
+                            ticket,
+                            event,
+                            leaf,
+                            hashes,
+                            texts,
+                            reads,
+                            writes,
+                            next.size().into(),
+                        ],
+                    )
+                    .await?
+            }
+            dedicated => {
+                let counts = vec![
+                    tally.reads,
+                    tally.writes,
+                    tally.errors,
+                    tally.rows_returned,
+                    tally.rows_changed,
+                ];
+                let values = [
+                    log,
+                    size,
+                    before,
+                    after,
+                    ticket,
+                    events.into(),
+                    leaves.into(),
+                    hashes.into(),
+                    blocks.into(),
+                    texts.into(),
+                    counts.into(),
+                    next.size().into(),
+                    indexes.into(),
+                ];
+                match dedicated {
+                    Some(dedicated) => dedicated.run(APPEND, values).await?,
+                    None => store.run(APPEND, values).await?,
+                }
+            }
         };
         Ok((written > 0).then_some(next))
     }

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::letter::Mail;
 use super::{Outgoing, queue};
-use crate::domain::{Email, NOTICE_PERIOD, Time};
+use crate::domain::{Email, NOTICE_PERIOD, Time, VACANCY_PERIOD};
 use crate::ledger::{self, Fact, Leaf};
 use crate::links::{self, Audience, Link};
 use crate::site::Site;
@@ -29,7 +29,7 @@ pub async fn announce(tx: &Tx, customer_id: Uuid, leaf: Leaf) -> Result<()> {
         Fact::Proposed { proposal, .. } => (Some(*proposal), "proposal"),
         _ => (leaf.ticket, "bulletin"),
     };
-    for approver in Roster::of(tx, customer_id).await?.told_at(leaf.time) {
+    for approver in Roster::of(tx, customer_id).await?.told_of_changes_at(leaf.time) {
         let bulletin = Bulletin {
             customer_id,
             approver_id: approver.id,
@@ -65,6 +65,11 @@ impl Bulletin {
                 let explanation = match fact {
                     Fact::DatabaseAdded { .. } => vec![w.say("bulletin-enrolled")],
                     Fact::DatabaseRemoved { .. } => vec![w.say("bulletin-unwatched")],
+                    Fact::ApproverRemoved { .. }
+                        if Roster::of(store, customer.id).await?.present().is_empty() =>
+                    {
+                        vec![w.at(&(leaf.time + VACANCY_PERIOD)).say("bulletin-vacant")]
+                    }
                     Fact::ApproverRemoved { .. } => {
                         vec![w.at(&(leaf.time + NOTICE_PERIOD)).say("bulletin-leaving")]
                     }

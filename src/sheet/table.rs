@@ -55,7 +55,10 @@ fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     // These are UTF-8's letters read byte by byte, so the file mixes two encodings.
     let is_mixed = encoding == WINDOWS_1252
         && bytes.windows(2).any(|pair| matches!(pair, [0xc3, 0x80..=0xbf]));
-    if is_damaged || is_mixed || text.contains('\0') {
+    // Western words have few accented letters in a row, and other scripts have nothing else.
+    let is_foreign = encoding == WINDOWS_1252
+        && bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    if is_damaged || is_mixed || is_foreign || text.contains('\0') {
         return Err(
             "it is not all in one of UTF-8, UTF-16 and Windows-1252: save it as CSV in UTF-8"
                 .into(),
@@ -132,7 +135,26 @@ impl Table {
         {
             let has_no_heading =
                 |(place, cell): &(usize, &String)| !cell.is_empty() && *place >= headings.len();
-            if let Some((place, _)) = cells.iter().enumerate().find(has_no_heading) {
+            // An open quote takes the rest of the file into its cell.
+            let swallows_the_rest = |cell: &String| {
+                cell.contains('\n')
+                    && text
+                        .trim_end()
+                        .strip_suffix(cell.as_str())
+                        .is_some_and(|before| before.trim_end().ends_with('"'))
+            };
+            if let Some(place) = cells.iter().position(swallows_the_rest) {
+                let column = columns
+                    .get(place)
+                    .copied()
+                    .flatten()
+                    .map_or_else(|| (place + 1).to_string(), String::from);
+                table.errors.push(CellError::new(
+                    number,
+                    &column,
+                    "starts a quote that is never closed",
+                ));
+            } else if let Some((place, _)) = cells.iter().enumerate().find(has_no_heading) {
                 let message = "has no heading: put quotes round a cell that holds the separator";
                 table.errors.push(CellError::new(number, &(place + 1).to_string(), message));
             } else if cells != headings && cells.iter().any(|cell| !cell.is_empty()) {

@@ -6,7 +6,7 @@ use serde::Serialize;
 use uuid::Uuid;
 
 use super::{Store, Tx};
-use crate::domain::{Email, NOTICE_PERIOD, Time};
+use crate::domain::{Email, NOTICE_PERIOD, Time, VACANCY_PERIOD};
 
 #[derive(Debug, Clone)]
 pub struct Approver {
@@ -76,6 +76,14 @@ impl Roster {
         self.0.iter().any(|approver| approver.email == *email)
     }
 
+    /// While nobody is left, the last approvers go on hearing of changes, or waiting a day would hide them.
+    pub fn told_of_changes_at(&self, now: Time) -> Vec<Approver> {
+        let last_removal = self.0.iter().filter_map(|approver| approver.removed_at).max();
+        let vacant_since =
+            last_removal.filter(|last| self.present().is_empty() && now < *last + VACANCY_PERIOD);
+        self.told_at(vacant_since.unwrap_or(now))
+    }
+
     /// Each address once.
     pub fn told_at(&self, now: Time) -> Vec<Approver> {
         let mut told: Vec<_> =
@@ -104,9 +112,17 @@ pub async fn remove(tx: &Tx, approver: &Approver, now: Time) -> Result<()> {
     tx.run(sql, [approver.id.into(), now.into(), mac.into()]).await.map(drop)
 }
 
-/// For any customer, also while being added or leaving. It needs no MAC, because the answer is used to refuse.
+/// For any customer, also while being added or leaving, and also under a `+tag`. It needs no MAC,
+/// because the answer is used to refuse.
 pub async fn has_a_say(store: &Store, email: &Email, now: Time) -> Result<bool> {
-    let sql = "SELECT EXISTS (SELECT FROM approvers WHERE email = $1 AND coalesce(removed_at > $2, true))
-                   OR EXISTS (SELECT FROM proposals WHERE subject = 'approver ' || $1 AND due_at IS NOT NULL)";
-    store.value(sql, [email.as_str().into(), (now - NOTICE_PERIOD).into()]).await
+    let sql = r"SELECT EXISTS (
+                    SELECT FROM (SELECT email FROM approvers WHERE coalesce(removed_at > $3, true)
+                                 UNION ALL SELECT substring(subject FROM '^approver (.*)') FROM proposals WHERE due_at IS NOT NULL) named
+                    WHERE email IN ($1, $2) OR regexp_replace(email, '\+.*@', '@') = $1)";
+    store
+        .value(
+            sql,
+            [email.as_str().into(), email.without_tag().into(), (now - NOTICE_PERIOD).into()],
+        )
+        .await
 }

@@ -53,10 +53,22 @@ async fn select(store: &Store, rest: &str, value: Value) -> Result<Vec<Customer>
 /// Returns false if the slug is taken.
 pub async fn insert(tx: &Tx, customer: &Customer, now: Time) -> Result<bool> {
     let Customer { id, slug, name, policy, .. } = customer;
-    let sql = "INSERT INTO customers (id, slug, name, policy, mac, created_at) VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
+    let sql = "INSERT INTO customers (id, slug, name, policy, mac, created_at, lower_name)
+               VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
     let (policy, mac) = (serde_json::to_value(policy)?, tx.keys.mac(&customer.facts())?);
     Ok(tx
-        .run(sql, [(*id).into(), slug.into(), name.into(), policy.into(), mac.into(), now.into()])
+        .run(
+            sql,
+            [
+                (*id).into(),
+                slug.into(),
+                name.into(),
+                policy.into(),
+                mac.into(),
+                now.into(),
+                name.to_lowercase().into(),
+            ],
+        )
         .await?
         == 1)
 }
@@ -89,9 +101,8 @@ pub async fn by_slug(store: &Store, slug: &Slug) -> Result<Option<Customer>> {
 }
 
 pub async fn by_any_name(store: &Store, name: &str) -> Result<Option<Customer>> {
-    let rest =
-        "WHERE slug = lower($1) OR lower(name) = lower($1) ORDER BY slug <> lower($1) LIMIT 1";
-    Ok(select(store, rest, name.into()).await?.pop())
+    let rest = "WHERE slug = $1 OR lower_name = $1 ORDER BY slug <> $1 LIMIT 1";
+    Ok(select(store, rest, name.to_lowercase().into()).await?.pop())
 }
 
 /// Those that have a row for this approver, which the caller must still verify.
@@ -101,12 +112,12 @@ pub async fn naming(store: &Store, approver: &Email) -> Result<Vec<Customer>> {
     select(store, rest, approver.as_str().into()).await
 }
 
-/// Those whose slug or name holds `words`, the closest first. `None` is no limit.
+/// Those whose slug or name holds each of `words`, the closest first. `None` is no limit.
 pub async fn search(store: &Store, words: &str, limit: Option<usize>) -> Result<Vec<Customer>> {
     let limit = limit.map_or("ALL".into(), |limit| limit.to_string());
     let rest = format!(
-        "WHERE strpos(slug, lower($1)) > 0 OR strpos(lower(name), lower($1)) > 0
-         ORDER BY slug <> lower($1), NOT starts_with(lower(name), lower($1)), slug LIMIT {limit}"
+        "WHERE NOT EXISTS (SELECT FROM string_to_table($1, ' ') word WHERE strpos(slug || ' ' || lower_name, word) = 0)
+         ORDER BY slug <> $1, NOT starts_with(lower_name, $1), slug LIMIT {limit}"
     );
-    select(store, &rest, words.into()).await
+    select(store, &rest, words.to_lowercase().into()).await
 }

@@ -1,8 +1,8 @@
 //! The customers' enrolled databases.
 
 use anyhow::{Context, Result};
-use sea_orm::IntoActiveModel;
 use sea_orm::entity::prelude::*;
+use sea_orm::{IntoActiveModel, QueryOrder};
 use serde::{Deserialize, Serialize};
 
 use super::{Store, Tx};
@@ -120,29 +120,23 @@ pub async fn retire(tx: &Tx, id: Uuid, now: DateTimeUtc) -> Result<()> {
 }
 
 async fn first_enrolled(store: &Store, query: Select<Entity>) -> Result<Option<Database>> {
-    query
-        .filter(Column::RemovedAt.is_null())
-        .one(&store.orm())
-        .await?
-        .map(|row| row.unsealed(store))
-        .transpose()
+    Ok(all_enrolled(store, query).await?.pop())
 }
 
 pub async fn enrolled(store: &Store, id: Uuid) -> Result<Option<Database>> {
     first_enrolled(store, Entity::find_by_id(id)).await
 }
 
-/// Whose the same database last was, or else its own customer if they had another of this name.
-pub async fn former_customer(store: &Store, database: &Database) -> Result<Option<Uuid>> {
-    let sql = "(SELECT customer_id, 1 FROM databases WHERE identity = $1 ORDER BY removed_at DESC LIMIT 1)
-               UNION ALL SELECT customer_id, 2 FROM databases WHERE customer_id = $2 AND name = $3 ORDER BY 2 LIMIT 1";
-    Ok(store
-        .column(
-            sql,
-            [(&database.identity).into(), database.customer_id.into(), (&database.name).into()],
-        )
-        .await?
-        .pop())
+/// Whose the same database last was and under which name, or else its own customer if they had another of its name.
+pub async fn former_customer(store: &Store, database: &Database) -> Result<Option<(Uuid, String)>> {
+    let same = Entity::find()
+        .filter(Column::Identity.eq(&database.identity))
+        .order_by_desc(Column::RemovedAt);
+    let namesake = Entity::find()
+        .filter(Column::CustomerId.eq(database.customer_id))
+        .filter(Column::Name.eq(&database.name));
+    let former = same.one(&store.orm()).await?.or(namesake.one(&store.orm()).await?);
+    Ok(former.map(|row| (row.customer_id, row.name)))
 }
 
 pub async fn get(store: &Store, id: Uuid) -> Result<Database> {
@@ -158,14 +152,22 @@ pub async fn by_name(store: &Store, customer_id: Uuid, name: &Slug) -> Result<Op
     first_enrolled(store, theirs.filter(Column::Name.eq(name.as_str()))).await
 }
 
-pub async fn all(store: &Store) -> Result<Vec<Database>> {
-    Entity::find()
+async fn all_enrolled(store: &Store, query: Select<Entity>) -> Result<Vec<Database>> {
+    query
         .filter(Column::RemovedAt.is_null())
         .all(&store.orm())
         .await?
         .into_iter()
         .map(|row| row.unsealed(store))
         .collect()
+}
+
+pub async fn all(store: &Store) -> Result<Vec<Database>> {
+    all_enrolled(store, Entity::find()).await
+}
+
+pub async fn of_customer(store: &Store, customer_id: Uuid) -> Result<Vec<Database>> {
+    all_enrolled(store, Entity::find().filter(Column::CustomerId.eq(customer_id))).await
 }
 
 pub async fn by_identity(store: &Store, identity: &str) -> Result<Option<Database>> {

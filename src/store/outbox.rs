@@ -94,12 +94,15 @@ pub struct Undelivered {
     pub ticket_id: Option<Uuid>,
 }
 
-/// What is being tried again, and what was refused in the last three days. Newest first.
+/// What is being tried again, and what was refused in the last three days: the latest for each
+/// recipient and ticket, so that one dead webhook hides nothing else.
 pub async fn undelivered(store: &Store, now: Time, limit: usize) -> Result<Vec<Undelivered>> {
     let sql = format!(
         "SELECT replace(kind, '_', ' ') AS kind, recipient, status, created_at, last_error, (SELECT id FROM tickets t WHERE t.id = subject_id) AS ticket_id
-         FROM (SELECT * FROM outbox WHERE status = 'queued' AND last_error IS NOT NULL
-               UNION ALL SELECT * FROM outbox WHERE status = 'refused' AND created_at > $1::timestamptz - interval '3 days') failed
+         FROM (SELECT DISTINCT ON (recipient, subject_id) * FROM (
+                   SELECT * FROM outbox WHERE status = 'queued' AND last_error IS NOT NULL
+                   UNION ALL SELECT * FROM outbox WHERE status = 'refused' AND created_at > $1::timestamptz - interval '3 days'
+               ) failed ORDER BY recipient, subject_id, created_at DESC) latest
          ORDER BY created_at DESC LIMIT {limit}"
     );
     store.rows(&sql, [now.into()]).await

@@ -136,6 +136,12 @@ pub async fn exists(store: &Store, email: &Email) -> Result<bool> {
     store.value("SELECT EXISTS (SELECT FROM users WHERE email = $1)", [email.as_str().into()]).await
 }
 
+/// The same, also where one of the two addresses is the other with a `+tag`.
+pub async fn reads_mail_of(store: &Store, email: &Email) -> Result<bool> {
+    let sql = r"SELECT EXISTS (SELECT FROM users WHERE email IN ($1, $2) OR regexp_replace(email, '\+.*@', '@') = $1)";
+    store.value(sql, [email.as_str().into(), email.without_tag().into()]).await
+}
+
 pub async fn admins(store: &Store) -> Result<Vec<Staff>> {
     let admins = select(store, Entity::find().filter(Column::Role.eq("admin"))).await?;
     Ok(admins.into_iter().filter(User::is_enabled).map(|user| user.staff).collect())

@@ -14,6 +14,8 @@ pub struct Consent {
     pub customer: Option<String>,
     pub approvers: BTreeSet<Email>,
     pub policy: Policy,
+    /// Each name with its identity.
+    pub databases: BTreeSet<(String, String)>,
     /// Each with the time from which it may take effect.
     proposals: HashMap<Uuid, (Proposed, Time)>,
 }
@@ -52,6 +54,20 @@ impl Consent {
                 self.approvers.insert(email.clone());
             }
             Fact::ApproverRemoved { email } => drop(self.approvers.remove(email)),
+            Fact::ProposalApplied { proposal, .. } => drop(self.ripe(Some(*proposal), leaf.time)?),
+            Fact::DatabaseAdded { name, target_identity, proposal, .. } => {
+                // One that comes from another customer was proposed in their log.
+                if proposal.is_some_and(|id| self.proposals.contains_key(&id)) {
+                    self.ripe(*proposal, leaf.time)?;
+                }
+                self.databases.insert((name.clone(), target_identity.clone()));
+            }
+            Fact::DatabaseRemoved { name, target_identity, proposal } => {
+                if proposal.is_some() {
+                    self.ripe(*proposal, leaf.time)?;
+                }
+                self.databases.remove(&(name.clone(), target_identity.clone()));
+            }
             Fact::PolicyChanged { policy, proposal } => {
                 if self.policy.towards(policy).1.is_some() {
                     let Proposed::Policy { rules } = self.ripe(*proposal, leaf.time)? else {

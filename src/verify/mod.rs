@@ -106,13 +106,17 @@ fn export(
         );
         return Err(bad_entry(size.min(tree.size()), cause));
     }
+    let restore = replay
+        .last_restore
+        .map(|index| format!(". Entry {index} says that the ledger was restored from a backup"))
+        .unwrap_or_default();
     let mut agreed = 0;
     for kept in notes::by_size(kept) {
         kept.check(keys, &checkpoint)?;
         let kept_size = kept.checkpoint.size();
         ensure!(
             roots.get(&kept_size) == Some(kept.checkpoint.hash()),
-            "the log was rewritten after {} was signed: the first bad entry is one of {agreed} to {}",
+            "the log was rewritten after {} was signed: the first bad entry is one of {agreed} to {}{restore}",
             kept.name,
             kept_size.saturating_sub(1)
         );

@@ -75,7 +75,7 @@ impl Kept {
             parse(part.contents())
         };
         let (note, checkpoint) = parse(&bytes).or_else(attached).with_context(|| {
-            format!("--checkpoint: {name} is no checkpoint in UTF-8: give the attachment of a mail, or the saved mail")
+            format!("--checkpoint: {name} is no checkpoint: give the attachment of a request, opening or closing mail, or such a mail as it was saved")
         })?;
         Ok(Self { name, note, checkpoint })
     }
@@ -98,12 +98,10 @@ impl Kept {
 }
 
 fn parse(bytes: &[u8]) -> Option<(String, Checkpoint)> {
-    let note: String = text_file::decode(bytes)
-        .ok()?
-        .trim()
-        .lines()
-        .flat_map(|line| [line.trim(), "\n"])
-        .collect();
+    // An editor may have saved the signature line's dash in its own code page.
+    let text = text_file::decode(bytes)
+        .unwrap_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0.into());
+    let note: String = text.trim().lines().flat_map(|line| [line.trim(), "\n"]).collect();
     let checkpoint = Checkpoint::from_bytes(Note::from_bytes(note.as_bytes()).ok()?.text()).ok()?;
     Some((note, checkpoint))
 }

@@ -34,6 +34,7 @@ pub struct Replay {
     pub changes: Vec<String>,
     pub unknown_entries: u64,
     pub latest: Time,
+    pub last_restore: Option<u64>,
 }
 
 impl Replay {
@@ -105,6 +106,7 @@ impl Replay {
             }
             Fact::StrayClosed { .. } => {}
             Fact::Restored => {
+                self.last_restore = Some(index);
                 self.findings.push(format!("Entry {index}: the ledger was restored from a backup at {}, so entries may be lost.", time()));
             }
             fact if leaf.ticket.is_none() => {
@@ -115,8 +117,20 @@ impl Replay {
                     "it tells of access, and names no ticket"
                 );
                 self.consent.take(leaf)?;
-                self.changes.extend(
-                    Words::default().moment(leaf).map(|change| format!("{}: {change}", time())),
+                let w = Words::default();
+                let rules = w.rules_in(leaf).map(|rules| format!(". {rules}")).unwrap_or_default();
+                self.changes
+                    .extend(w.moment(leaf).map(|change| format!("{}: {change}{rules}", time())));
+                let concern = match fact {
+                    Fact::ApproverRemoved { .. } => Some("the last approver was removed"),
+                    Fact::Proposed { .. } => {
+                        Some("a change was proposed while there was no approver")
+                    }
+                    _ => None,
+                };
+                let concern = concern.filter(|_| self.consent.approvers.is_empty());
+                self.findings.extend(
+                    concern.map(|concern| format!("Entry {index}: {concern}, at {}.", time())),
                 );
             }
             _ => {

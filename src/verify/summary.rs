@@ -96,7 +96,7 @@ pub fn write(
             "No checkpoint was given. Add those from your mail with --checkpoint, to show that the log was not rewritten."
         ),
         1 => writeln!(output, "The log extends the checkpoint that you kept."),
-        count => writeln!(output, "The log extends all {count} checkpoints that you kept."),
+        count => writeln!(output, "The log extends each of the {count} checkpoints that you kept."),
     }
 }
 

@@ -37,6 +37,16 @@ impl Words {
         self.rules(&policy.rules()).into_iter().chain([locale]).collect()
     }
 
+    /// The rules in which it differs from the default.
+    pub fn own_rules(&self, policy: &Policy) -> String {
+        let usual = self.rules(&Policy::default().rules());
+        self.rules(&policy.rules())
+            .into_iter()
+            .filter(|rule| !usual.contains(rule))
+            .collect::<Vec<_>>()
+            .join(" ")
+    }
+
     pub fn proposed(&self, change: &Proposed) -> String {
         match change {
             Proposed::Approver { email } => self.with("person", email).say("proposed-approver"),
@@ -59,6 +69,17 @@ impl Words {
             }
             Proposed::Database { to: Some(_), .. } => vec![self.say("consequence-move")],
             Proposed::Database { to: None, .. } => vec![self.say("consequence-database")],
+        }
+    }
+
+    /// The rules that an entry sets or proposes.
+    pub fn rules_in(&self, leaf: &Leaf) -> Option<String> {
+        match &leaf.fact {
+            Fact::PolicyChanged { policy, .. } => Some(self.policy(policy).join(" ")),
+            Fact::Proposed { change: Proposed::Policy { rules }, .. } => {
+                Some(self.rules(rules).join(" "))
+            }
+            _ => None,
         }
     }
 
@@ -91,6 +112,7 @@ impl Words {
             }
             Fact::Proposed { change, .. } => about(change).say("change-proposed"),
             Fact::ProposalConfirmed { change, .. } => about(change).say("change-confirmed"),
+            Fact::ProposalApplied { change, .. } => about(change).say("change-applied"),
             Fact::ProposalVetoed { change, .. } => about(change).say("change-vetoed"),
             Fact::ProposalWithdrawn { change, .. } => about(change).say("change-withdrawn"),
             Fact::StrayFound { database, stray, .. } => {

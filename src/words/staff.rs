@@ -29,6 +29,9 @@ impl Words {
         let words = self.with("actor", self.actor(&leaf.actor));
         let about = |person| words.with("person", person);
         match &leaf.fact {
+            Fact::UserAdded { email, role, .. } | Fact::UserChanged { email, role, .. } if matches!(&leaf.actor, Actor::Staff { email: own, .. } if own == email) => {
+                about(email).with("role", role).say("event-signed-on")
+            }
             Fact::UserAdded { email, role, .. } | Fact::UserChanged { email, role, .. } => {
                 about(email).with("role", role).say("event-user")
             }

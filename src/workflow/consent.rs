@@ -55,7 +55,7 @@ pub(super) async fn require_present(tx: &Tx, approver: &Approver, w: &Words) -> 
     if !roster.find(approver.id).is_some_and(|approver| approver.is_present()) {
         return Err(Error::Forbidden(w.say("no-longer-approver")));
     }
-    if users::exists(tx, &approver.email).await? {
+    if users::reads_mail_of(tx, &approver.email).await? {
         return Err(Error::Forbidden(w.say("staff-cannot-approve")));
     }
     Ok(roster)
@@ -134,7 +134,7 @@ impl Visit {
                 downloads::checkpoint(&app.store, ticket.terms.customer.id, Some(ticket.id)).await
             }
             "receipt" if self.is_unlocked => downloads::receipt(&app.store, ticket).await,
-            "receipt" => Err(Error::Forbidden(self.w.say("statements-locked"))),
+            "receipt" => Err(Error::Forbidden(self.w.say("receipt-locked"))),
             _ => Err(Error::broken_link()),
         }
     }

@@ -133,22 +133,18 @@ async fn insert(
     Ok(announce(tx, database.customer_id, Leaf::new(fact, origin, now)).await?)
 }
 
-/// `asked` is the customer whose database it is or was.
+/// `asked` is the customer whose database it is or was, and `name` what they call it.
 async fn propose_to(
     tx: &Tx,
     origin: &Origin,
-    asked: Uuid,
+    (asked, name): (Uuid, String),
     to: &Customer,
     database: Database,
     replaces: Option<Uuid>,
 ) -> Result<Proposal> {
     let to =
         (to.id != asked).then(|| Named { id: to.id, name: format!("{} ({})", to.name, to.slug) });
-    let change = Proposed::Database {
-        name: database.name.clone(),
-        target_identity: database.identity.clone(),
-        to,
-    };
+    let change = Proposed::Database { name, target_identity: database.identity.clone(), to };
     propose(tx, origin, asked, change, Some((database, replaces))).await
 }
 
@@ -219,7 +215,8 @@ pub async fn hand_over(
     let replaces = Some(present.id);
     let moved = Database { id: Uuid::new_v4(), customer_id: to.id, ..present };
     require_free(&tx, &moved, replaces).await?;
-    let proposal = propose_to(&tx, origin, from.id, &to, moved, replaces).await?;
+    let proposal =
+        propose_to(&tx, origin, (from.id, moved.name.clone()), &to, moved, replaces).await?;
     tx.commit().await?;
     Ok(proposal)
 }

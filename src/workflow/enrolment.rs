@@ -4,18 +4,18 @@ use std::collections::BTreeSet;
 
 use uuid::Uuid;
 
-use super::proposals::propose;
+use super::proposals::{call_off, propose};
 use super::{Error, Result};
 use crate::clock;
 use crate::domain::{
-    Email, Fields, NAME_LIMIT, Origin, Policy, Proposal, Proposed, Slug, TypedPolicy, line,
-    optional,
+    Email, Fields, NAME_LIMIT, Origin, Policy, Proposal, Proposed, Slug, Standing, TypedPolicy,
+    line, optional,
 };
 use crate::ledger::{self, Fact, Leaf};
 use crate::notify::announce;
 use crate::store::approvers::{self, Roster};
 use crate::store::customers::{self, Customer};
-use crate::store::{Store, Tx, users};
+use crate::store::{Store, Tx, proposals, users};
 
 /// Changes to staff, approvers and databases take turns, so that each sees all those before it.
 pub(super) async fn begin(store: &Store) -> Result<Tx> {
@@ -32,7 +32,7 @@ pub async fn find_customer(store: &Store, typed_slug: &str) -> Result<Customer> 
 }
 
 async fn require_not_staff(tx: &Tx, email: &Email) -> Result<()> {
-    if users::exists(tx, email).await? {
+    if users::reads_mail_of(tx, email).await? {
         return Err(Error::field(
             "approver",
             format!("{email} is staff, and so cannot approve for a customer"),
@@ -138,13 +138,13 @@ pub(super) async fn propose_approver(
     propose(tx, origin, customer.id, Proposed::Approver { email }, None).await
 }
 
-/// Returns how many approvers are left.
+/// Returns what to tell the admin.
 pub async fn remove_approver(
     store: &Store,
     origin: &Origin,
     customer: &str,
     email: &str,
-) -> Result<usize> {
+) -> Result<String> {
     let email = Email::parse(email).map_err(Error::in_field("approver"))?;
     let tx = begin(store).await?;
     let customer = find_customer(&tx, customer).await?;
@@ -155,7 +155,11 @@ pub async fn remove_approver(
     approvers::remove(&tx, &roster.present_as(&email).ok_or_else(unknown)?, now).await?;
     announce(&tx, customer.id, Leaf::new(Fact::ApproverRemoved { email }, origin, now)).await?;
     tx.commit().await?;
-    Ok(roster.present().len() - 1)
+    let (left, needed) = (roster.present().len() - 1, usize::from(customer.policy.approvals));
+    let warning = format!(
+        " The policy needs {needed}, so no access can be approved until a new approver counts."
+    );
+    Ok(format!("Removed. Approvers left: {left}.{}", if left < needed { &warning } else { "" }))
 }
 
 /// What is stricter holds at once, and what is looser is proposed. Returns the policy in force.
@@ -173,6 +177,16 @@ pub async fn set_policy(
         require_reachable(&wanted, Roster::of(&tx, customer.id).await?.present().len())?;
     }
     let (at_once, looser) = customer.policy.towards(&wanted);
+    // A looser rule that still waits would otherwise undo the stricter one a day later.
+    if at_once.rules() != customer.policy.rules() {
+        for earlier in proposals::with_subject(&tx, customer.id, "policy")
+            .await?
+            .into_iter()
+            .filter(|earlier| earlier.proposal.is_open())
+        {
+            call_off(&tx, origin, earlier, Standing::Withdrawn).await?;
+        }
+    }
     if at_once != customer.policy {
         customer.policy = at_once.clone();
         customers::save_policy(&tx, &customer).await?;

@@ -14,6 +14,7 @@ use super::{App, Error, Result, passes};
 use crate::clock;
 use crate::domain::{Email, Role, Slug, Staff};
 use crate::ledger::{self, Leaf};
+use crate::links::{self, Audience, Link};
 use crate::notify::CodeFor;
 use crate::store::approvers::{Approver, Roster};
 use crate::store::customers::{self, Customer};
@@ -132,6 +133,20 @@ impl Reader {
 
     pub async fn record(&self, app: &App, slug: &str, after: Option<Uuid>) -> Result<Record> {
         record(&app.store, self.membership(slug)?.0.clone(), after).await
+    }
+
+    pub fn proposal_tokens(&self, app: &App, record: &Record) -> Result<Vec<String>> {
+        let (approver_id, expiry) =
+            (self.membership(&record.customer.slug)?.1.id, clock::now() + passes::LIFETIME);
+        let token = |waiting: &Waiting| {
+            links::sign(
+                &app.store.keys,
+                Audience::Proposal,
+                Link { subject_id: waiting.proposal.id, approver_id },
+                expiry,
+            )
+        };
+        Ok(record.proposals.iter().map(token).collect::<Result<_, _>>()?)
     }
 
     pub async fn download(&self, app: &App, slug: &str, file: &str) -> Result<Download> {

@@ -111,7 +111,7 @@ impl Import<'_> {
     /// Returns false if one of them is staff.
     async fn check_approvers(&mut self, entry: &Entry) -> Result<bool> {
         for (email, row) in &entry.approvers {
-            if users::exists(self.tx, email).await? {
+            if users::reads_mail_of(self.tx, email).await? {
                 self.refuse(
                     *row,
                     "approvers",

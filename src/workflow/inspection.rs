@@ -11,7 +11,7 @@ use crate::ledger::statements::salt_and_text;
 use crate::ledger::{Frontier, PROVIDER_LOG, Tail, checkpoints};
 use crate::store::approvers::Roster;
 use crate::store::ticket_list::{self, Filter};
-use crate::store::{Store, Tx, customers};
+use crate::store::{Store, Tx, customers, databases};
 use crate::verify::replay::Replay;
 use crate::verify::story::{Story, fingerprint};
 
@@ -94,6 +94,19 @@ async fn compare(tx: &Tx, customer_id: Uuid, replay: &Replay) -> Result<Vec<Stri
             .symmetric_difference(&consent.approvers)
             .map(|email| format!("the log and the table differ on whether {email} is an approver")),
     );
+
+    match databases::of_customer(tx, customer_id).await {
+        Ok(enrolled) => {
+            let enrolled: BTreeSet<_> =
+                enrolled.into_iter().map(|database| (database.name, database.identity)).collect();
+            faults.extend(
+                enrolled.symmetric_difference(&consent.databases).map(|(name, _)| {
+                    format!("the log and the table differ on the database {name}")
+                }),
+            );
+        }
+        Err(cause) => faults.push(format!("a database cannot be read: {cause}")),
+    }
 
     let mut stories: HashMap<Uuid, &Story> =
         replay.stories.iter().map(|story| (story.id, story)).collect();

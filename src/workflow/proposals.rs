@@ -152,8 +152,15 @@ pub(super) async fn apply_if_due(tx: &Tx, mut stored: StoredProposal) -> Result<
             customers::save_policy(tx, &customer).await?;
             record(Fact::PolicyChanged { policy: customer.policy, proposal: Some(id) }).await?;
         }
-        (Proposed::Database { .. }, database) => {
+        (change @ Proposed::Database { .. }, database) => {
             match databases::carry_out(tx, database.as_ref(), stored.replaces, id).await {
+                // The database went to another customer, and this one's log would not say so.
+                Ok(())
+                    if stored.replaces.is_none()
+                        && database.as_ref().is_some_and(|new| new.customer_id != customer_id) =>
+                {
+                    record(Fact::ProposalApplied { proposal: id, change }).await?
+                }
                 Ok(()) => {}
                 Err(Error::Conflict(_)) => {
                     return Ok(proposals::postpone(tx, id, now + PATIENCE).await?);

@@ -102,7 +102,10 @@ async fn admit(tx: &Tx, terms: &mut Terms) -> Result<(Vec<Approver>, TimeDelta)>
     if approvers.len() < usize::from(terms.approvals) {
         return refuse(
             "customer",
-            &format!("wants {} approvals, and has fewer approvers than that", terms.approvals),
+            &format!(
+                "wants {} approvals, and has fewer approvers than that: an admin must add one, and a present approver confirm it",
+                terms.approvals
+            ),
         );
     }
     if let Some(follows) = terms.follows {

@@ -32,11 +32,10 @@ pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Rev
     let proposal =
         proposals::get(store, link.subject_id).await?.ok_or_else(Error::broken_link)?.proposal;
     let customer = customers::get(store, proposal.customer_id).await?;
-    let approver = Roster::of(store, customer.id)
-        .await?
-        .find(link.approver_id)
-        .ok_or_else(Error::broken_link)?;
-    if now >= expires_at || !(proposal.is_open() || approver.is_told_at(now)) {
+    let roster = Roster::of(store, customer.id).await?;
+    let approver = roster.find(link.approver_id).ok_or_else(Error::broken_link)?;
+    let is_told = roster.told_of_changes_at(now).iter().any(|told| told.email == approver.email);
+    if now >= expires_at || !(proposal.is_open() || is_told) {
         return Err(Error::Expired(customer.policy.locale()));
     }
     let w = Words::new(customer.policy.locale(), &app.site.provider)

@@ -162,8 +162,9 @@ pub async fn revoke_token(
         .await?
         .into_iter()
         .find(|token| token.id.to_string() == typed_id.trim());
-    let token =
-        token.ok_or_else(|| Error::field("token", "is not the id of one that you can revoke"))?;
+    let token = token.ok_or_else(|| {
+        Error::field("token", "must be the whole id of a token that you can revoke")
+    })?;
     tokens::revoke(&tx, token.id).await?;
     record(&tx, origin, Fact::TokenRevoked { email: Email::stored(token.email), token: token.id })
         .await?;

@@ -45,7 +45,9 @@ pub async fn remove(store: &Store, origin: &Origin, typed_id: &str) -> Result<()
         .await?
         .into_iter()
         .find(|webhook| webhook.id.to_string() == typed_id.trim());
-    let webhook = webhook.ok_or_else(|| Error::field("webhook", "is not the id of one"))?;
+    let webhook = webhook.ok_or_else(|| {
+        Error::field("webhook", "must be the whole id of a webhook, as the list shows it")
+    })?;
     webhooks::delete(&tx, webhook.id).await?;
     let fact = Fact::WebhookRemoved { webhook: webhook.id, origin: webhook.origin() };
     ledger::append(&tx, PROVIDER_LOG, Leaf::new(fact, origin, clock::now())).await?;

@@ -93,8 +93,8 @@ async fn signing_in_leads_back_to_the_ticket_and_never_to_another_site() {
         .says(&format!(r#"name="next" value="{path}""#));
     for (next, leads_to) in [
         (path.as_str(), path.as_str()),
-        ("//evil.example", "/tickets"),
-        ("@evil.example", "/tickets"),
+        ("//evil.example", "/"),
+        ("@evil.example", "/"),
     ] {
         let reply = Browser::default()
             .post(
@@ -278,10 +278,20 @@ async fn everything_works_under_a_sub_path() {
     );
     let (operator, ticket) = (world.sign_in(OPERATOR).await, world.grant("read_only").await);
     assert!(ticket.link(&world, SCOTT).await.starts_with(&world.url("/t/")));
-    assert_eq!(operator.get(&world.url("")).await.header("location"), world.url("/tickets"));
+    operator.get(&world.url("")).await.expect(200).says("What needs someone now");
 
     let mut pages = vec![ticket.page(&world).await];
-    for path in ["/login", "/tickets", "/tickets/new", &ticket.path("")] {
+    for path in [
+        "/login",
+        "/",
+        "/customers",
+        "/customers/scott",
+        "/tokens",
+        "/history",
+        "/tickets",
+        "/tickets/new",
+        &ticket.path(""),
+    ] {
         pages.push(operator.get(&world.url(path)).await.expect(200));
     }
     for target in
@@ -304,5 +314,5 @@ async fn an_https_site_gets_a_secure_cookie() {
         )
         .await;
     assert_has(reply.header("set-cookie"), "Secure");
-    assert_eq!(reply.header("location"), "https://access.provider.example/tickets");
+    assert_eq!(reply.header("location"), "https://access.provider.example/");
 }

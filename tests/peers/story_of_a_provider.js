@@ -61,10 +61,12 @@ tell(async (browser) => {
   await follow(admin, "Glassgate");
   await photograph(admin, "overview");
   await press(mara, "Code zum Freigeben senden");
-  await mara.getByLabel("Code aus der E-Mail").fill(await code("Ihr Code zur Freigabe"));
   await mara.getByText("Weniger gewähren").click();
   await mara.getByLabel("Rechte").selectOption("read_only");
   await mara.getByLabel("Wie lange").selectOption("2");
+  // The narrower terms must outlast asking for another code.
+  await Promise.all([mara.waitForEvent("load"), press(mara, "Neuen Code senden")]);
+  await mara.getByLabel("Code aus der E-Mail").fill(await code("Ihr Code zur Freigabe"));
   await photograph(mara, "de-pending");
   await press(mara, "Zugriff freigeben");
   await mara.getByText("hat noch nicht begonnen").waitFor();

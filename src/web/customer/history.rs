@@ -42,6 +42,8 @@ struct RecordPage<'a> {
     site: &'a Site,
     w: &'a Words,
     record: &'a Record,
+    /// For the link to each of its proposals.
+    tokens: Vec<String>,
     is_first_page: bool,
 }
 
@@ -110,7 +112,13 @@ pub async fn show(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> 
         .with("approver", &reader.email);
     html(
         StatusCode::OK,
-        &RecordPage { site: &app.site, w: &w, record: &record, is_first_page: after.is_none() },
+        &RecordPage {
+            site: &app.site,
+            w: &w,
+            record: &record,
+            tokens: reader.proposal_tokens(&app, &record)?,
+            is_first_page: after.is_none(),
+        },
     )
 }
 

@@ -55,12 +55,19 @@ pub struct Suggestion {
     pub slug: String,
     pub name: String,
     pub databases: Vec<String>,
+    /// Those of its policy that are not the default.
+    pub rules: String,
 }
 
 pub async fn suggestions(app: &App, typed: &str) -> Result<Vec<Suggestion>> {
     let found = databases::of_matching_customers(&app.store, typed, SUGGESTED).await?.into_iter();
     Ok(found
-        .map(|(Customer { slug, name, .. }, databases)| Suggestion { slug, name, databases })
+        .map(|(Customer { slug, name, policy, .. }, databases)| Suggestion {
+            slug,
+            name,
+            databases,
+            rules: Words::default().own_rules(&policy),
+        })
         .collect())
 }
 
@@ -204,7 +211,7 @@ async fn change(app: &App, origin: &Origin, customer: &str, typed: &Typed) -> Re
         "add_approver" => proposed(enrolment::add_approver(store, origin, customer, email).await?),
         "remove_approver" => enrolment::remove_approver(store, origin, customer, email)
             .await
-            .map(|_| said("The approver is removed."))?,
+            .map(|word| said(&word))?,
         "policy" => enrolment::set_policy(store, origin, customer, &policy(typed))
             .await?
             .1

@@ -27,11 +27,12 @@ struct RequestPage<'a> {
 }
 
 impl RequestPage<'_> {
+    fn chosen(&self) -> Option<&Suggestion> {
+        self.suggestions.iter().find(|customer| customer.slug == self.typed.customer)
+    }
+
     fn databases(&self) -> &[String] {
-        self.suggestions
-            .iter()
-            .find(|customer| customer.slug == self.typed.customer)
-            .map_or(&[], |customer| &customer.databases)
+        self.chosen().map_or(&[], |customer| &customer.databases)
     }
 
     fn database(&self) -> &str {

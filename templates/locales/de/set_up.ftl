@@ -76,9 +76,14 @@ mail-bulletin = Sie werden benachrichtigt, weil dies den Zugriff von { $provider
     .subject = Hinweis: { $change }
     .headline = { $change }
     .link = Zugriffsverlauf ansehen
-bulletin-enrolled = Wenn das Personal dort einmal Zugriff braucht, erhalten Sie eine E-Mail und entscheiden. Ohne Freigabe wird nichts geöffnet.
+bulletin-enrolled = Wenn { $provider } einmal Zugriff darauf braucht, erhalten Sie eine E-Mail und entscheiden. Ohne Freigabe wird nichts geöffnet.
 bulletin-unwatched = Glassgate öffnet und überwacht sie nicht mehr für Sie. Wenn Sie das nicht erwartet haben, fragen Sie { $provider } nach dem Grund.
-bulletin-leaving = Diese Adresse kann ab sofort nichts mehr freigeben. Bis { $time } wird sie noch über Änderungen benachrichtigt und kann ihnen widersprechen. Wenn Sie das nicht erwartet haben, fragen Sie { $provider } vorher nach dem Grund.
+bulletin-leaving = Diese Adresse kann ab sofort nichts mehr freigeben. Bis { $time } wird sie noch über Änderungen benachrichtigt und kann ihnen widersprechen. Wenn Sie das nicht erwartet haben, fragen Sie { $provider } bis dahin nach dem Grund.
 bulletin-erased = Gelöscht sind nur das SQL und seine Werte. Wer wann Zugriff hatte und wie viele Anweisungen liefen, bleibt im Protokoll. Gespeicherte Exporte und Belege bleiben mit ihrem Text gültig.
 bulletin-restored = Was nach dieser Sicherung protokolliert wurde, ist verloren, und Prüfpunkte aus dieser Zeit passen nicht mehr zum Protokoll. Bewahren Sie diese samt den E-Mails auf: Sie belegen, was geschehen ist. Alle offenen Tickets werden beendet. Prüfen Sie, ob die Freigabeberechtigten noch stimmen.
 end-restored = Gestoppt, weil das Protokoll aus einer Sicherung wiederhergestellt wurde.
+
+bulletin-vacant = Es ist niemand mehr freigabeberechtigt, es kann also kein Zugriff freigegeben werden. Bis { $time } oder bis zu einer Nachfolge werden Sie noch über Änderungen benachrichtigt und können ihnen widersprechen. Danach könnte { $provider } ohne Ihr Wissen jemanden einsetzen. Wenn Sie das nicht erwartet haben, fragen Sie jetzt nach dem Grund.
+change-applied = Jetzt wirksam: { $change }
+receipt-locked = Ein Beleg enthält die Anweisungen und verlangt deshalb einen Code. Fordern Sie ihn auf der Seite des Tickets an, oder öffnen Sie Ihren Verlauf.
+proposal-open = Bestätigen oder verhindern

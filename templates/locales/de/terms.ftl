@@ -9,7 +9,7 @@ hours =
         [one] 1 Stunde
        *[other] { $count } Stunden
     }
-actor-command = die Kommandozeile des Anbieters
+actor-command = Administration des Anbieters
 
 ## States
 
@@ -38,7 +38,7 @@ label-record = Protokoll
 label-approved-by = Freigabe durch
 label-started = Beginn
 label-planned-end = Geplantes Ende
-label-actual-end = Wirkliches Ende
+label-actual-end = Tatsächliches Ende
 label-ended-by = Beendet von
 label-ticket = Ticket
 label-exception = Ausnahme

@@ -36,7 +36,7 @@ history-changes = Latest changes
 ## Checking the record
 
 proof-heading = Check this record yourself
-proof-intro = Our mails carry a signed checkpoint of your record. Keep them: with the program "glassgate verify" you or your auditor can prove, offline, that nothing has been changed or removed since.
+proof-intro = Our mails carry a signed checkpoint of your record. Keep them: with the open-source program Glassgate ("glassgate verify") you or your auditor can prove, offline, that nothing has been changed or removed since.
 proof-key = The key that checks the signatures
 proof-earlier-keys = Earlier keys, which stay valid
 download-checkpoint = Current checkpoint

@@ -76,9 +76,14 @@ mail-bulletin = You are told because this concerns how { $provider } gets access
     .subject = Notice: { $change }
     .headline = { $change }
     .link = See your access history
-bulletin-enrolled = If their staff ever need access to it, you get a mail and decide. Nothing opens unless an approver agrees.
+bulletin-enrolled = If { $provider } ever needs access to it, you get a mail and decide. Nothing opens unless an approver agrees.
 bulletin-unwatched = Glassgate no longer opens or watches it on your behalf. If you did not expect this, ask { $provider } why.
 bulletin-leaving = That address can approve nothing from now on. Until { $time } it is still told of changes, and can stop them. If you did not expect this, ask { $provider } why before then.
 bulletin-erased = Only the SQL and its values are gone. Who had access, when, and how many statements ran stays on record. Exports and receipts that you have saved stay valid, with their text.
 bulletin-restored = Whatever was recorded after that backup is lost, and checkpoints from that time no longer fit the record. Keep them and their mails: they are your evidence of what happened. All open tickets are being ended. Check that your approvers are still the right ones.
 end-restored = Stopped because the record was restored from a backup.
+
+bulletin-vacant = No approver is left, so no access can be approved. Until { $time }, or until there is a new one, you are still told of changes and can stop them. After that { $provider } could name an approver without your knowing. If you did not expect this, ask them why now.
+change-applied = Now in effect: { $change }
+receipt-locked = A receipt holds the statements, so it takes a mailed code. Ask for one on the ticket's page, or open your history.
+proposal-open = Confirm or stop it

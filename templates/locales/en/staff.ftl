@@ -35,3 +35,4 @@ event-webhook-removed = { $actor } removed a webhook
 event-key = { $actor } added a signing key
 event-compared = The database was compared with before, and the differences number { $count }
 event-stray-closed = The access as { $account } that nobody approved is closed
+event-signed-on = { $person } signed on, with the role { $role }

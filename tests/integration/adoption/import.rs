@@ -96,6 +96,12 @@ async fn any_mistake_names_its_row_and_column_and_nothing_is_imported() {
     }
     import(&world, "customer,name\na,b\n", &[]).await.fails_with("row 1, column approvers");
     import(&world, b"PK\x03\x04", &[]).await.fails_with("save it as CSV");
+    import(&world, encoding_rs::GBK.encode(&format!("{HEADER}\na,上海贸易,a@b.example")).0, &[])
+        .await
+        .fails_with("save it as CSV in UTF-8");
+    import(&world, format!("{HEADER}\na,\"A,a@b.example\nb,B,b@b.example\n"), &[])
+        .await
+        .fails_with("row 2, column name: starts a quote that is never closed");
     import(&world, "", &[]).await.fails_with("no header");
     assert_eq!(world.run(&["customer", "list"]).await.ok(), "scott\tTiger Outfitters");
 }
@@ -143,7 +149,7 @@ async fn the_request_form_finds_one_of_five_thousand_imported_customers() {
     world.kill().await;
     let row = |number| {
         format!(
-            "c{number},Company {number} Ltd,boss@c{number}.example,shop,postgres://m:p@127.0.0.1:1/d{number},\n"
+            "c{number},Company {number} Übersee,boss@c{number}.example,shop,postgres://m:p@127.0.0.1:1/d{number},\n"
         )
     };
     let ran =
@@ -154,15 +160,15 @@ async fn the_request_form_finds_one_of_five_thousand_imported_customers() {
     world.restart().await;
     let operator = world.sign_in(OPERATOR).await;
     assert!(operator.get(&world.url("/tickets/new")).await.body.len() < 20_000);
-    let found = operator.get(&world.url("/suggestions?search=PANY+4321")).await.json();
+    let found = operator.get(&world.url("/suggestions?search=%C3%BCbersee+PANY+4321")).await.json();
     assert_eq!(
         found,
-        json!([{"slug": "c4321", "name": "Company 4321 Ltd", "databases": ["shop"]}])
+        json!([{"slug": "c4321", "name": "Company 4321 Übersee", "databases": ["shop"], "rules": ""}])
     );
     let typed = [("customer", "Company 4321"), ("database", "shop"), ("reason", "x")];
     operator
         .post(&world.url("/tickets/new"), &typed)
         .await
         .expect(422)
-        .says("Company 4321 Ltd is <code>c4321</code>");
+        .says("Company 4321 Übersee is <code>c4321</code>");
 }

@@ -94,7 +94,7 @@ async fn one_denial_ends_it_and_neither_a_removed_approver_nor_a_copied_row_coun
     forged.release(&world).await;
     assert_eq!(forged.reaches(&world, "failed").await["end_reason"], "untrusted");
 
-    world.run(&["approver", "remove", "scott", BEN]).await.ok();
+    assert_has(&world.run(&["approver", "remove", "scott", BEN]).await.err, "The policy needs 2");
     world.try_request(json!({})).await.expect(422).says("wants 2 approvals");
 }
 

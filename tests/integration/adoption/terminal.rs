@@ -71,6 +71,7 @@ async fn an_operator_asks_waits_answers_connects_and_ends_from_a_terminal() {
         &run(&world, &["request", "--follows", ticket.reference(), "--reason", "More"]).await.ok(),
         r"^(\S+)\tpending",
     );
+    assert_has(&run(&world, &["connect", "--json"]).await.ok(), &ticket.user);
     run(&world, &["end"]).await.fails_with("say which ticket");
     assert_has(&run(&world, &["end", &more]).await.ok(), "withdrawn");
     run(&world, &["end"]).await.ok();

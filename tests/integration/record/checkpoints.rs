@@ -25,7 +25,7 @@ async fn three_mails_and_the_page_each_carry_a_checkpoint_that_covers_what_they_
     assert_has(&whole_mail.text, &key);
     assert_has(
         &world.verify(&export, &[&kept[0], &kept[1], &whole_mail.raw, &offered.body]).await.ok(),
-        "all 4 checkpoints",
+        "the 4 checkpoints",
     );
 
     assert_eq!(

@@ -13,17 +13,26 @@ async fn text_is_erased_after_thirty_days_on_the_record_and_every_proof_holds() 
         .run(&["ledger", "erase", "scott", "--ticket", &old.id])
         .await
         .fails_with("younger than 30 days");
-    assert_has(&world.run(&["ledger", "erase", "scott"]).await.err, "Nothing was erased");
+    assert_has(
+        &world.run(&["ledger", "erase", "scott", "--older-than", "30"]).await.err,
+        "Nothing was erased",
+    );
     finished_ticket(&world, &["SELECT 'young secret'"]).await;
     world.ledger.ok("CREATE TABLE copies AS SELECT * FROM tickets; UPDATE tickets SET actual_end = '2001-01-01'").await;
-    assert_has(&world.run(&["ledger", "erase", "scott"]).await.err, "Nothing was erased");
+    assert_has(
+        &world.run(&["ledger", "erase", "scott", "--older-than", "30"]).await.err,
+        "Nothing was erased",
+    );
     world
         .ledger
         .ok("UPDATE tickets t SET actual_end = c.actual_end FROM copies c WHERE c.id = t.id")
         .await;
 
     world.set_clock_ahead(30 * DAY + 600);
-    assert_has(&world.run(&["ledger", "erase", "scott"]).await.err, "erased: 1");
+    assert_has(
+        &world.run(&["ledger", "erase", "scott", "--older-than", "30"]).await.err,
+        "erased: 1",
+    );
     assert_has(&world.smtp.nth(0, SCOTT, &["was erased"]).await.text, &old.id);
     let after = world.export("scott").await;
     assert_lacks(&after, "old secret");

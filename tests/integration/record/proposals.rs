@@ -98,7 +98,10 @@ async fn removing_every_approver_first_gains_nothing() {
     let (unlocked, code) = (open.unlock(&world).await, pending.new_code(&world, SCOTT).await);
     open.connect().await.ok("SELECT 'private'").await;
     world.run(&["approver", "remove", "scott", SCOTT]).await.ok();
-    world.smtp.nth(0, SCOTT, &["was removed as an approver"]).await;
+    assert_has(
+        &world.smtp.nth(0, SCOTT, &["was removed as an approver"]).await.text,
+        "No approver is left",
+    );
     pending.try_code(&world, &code).await.expect(403).says("no longer an approver");
     assert_lacks(&unlocked.get(&open.link(&world, SCOTT).await).await.expect(200).body, "private");
     world.try_request(json!({})).await.expect(422).says("no approver");
@@ -111,26 +114,47 @@ async fn removing_every_approver_first_gains_nothing() {
     Browser::default().post(&link, &[("action", "send_code")]).await.expect(403);
     world.set_clock_ahead(DAY + 3600);
     Browser::default().get(&open.link(&world, SCOTT).await).await.expect(410);
-    world.veto(SCOTT, "friend@").await;
-    all_is_settled(&world).await;
-    assert_eq!(approvers(&world).await, "");
+    world.veto(SCOTT, "friend@").await.expect(200);
 
+    // Nor does waiting: the last approver hears of changes until there is a successor, for up to 30 days.
+    world.set_clock_ahead(29 * DAY);
+    world.run(&["approver", "add", "scott", "second@elsewhere.example"]).await.ok();
+    world.veto(SCOTT, "second@").await.expect(200);
+    assert_eq!(approvers(&world).await, "");
+    world.set_clock_ahead(31 * DAY);
     world.run(&["approver", "add", "scott", ANNA]).await.ok();
     world.mail_is_out().await;
     assert!(world.smtp.received(SCOTT, &[ANNA]).is_empty());
+    assert_has(&world.verified().await, "a change was proposed while there was no approver");
+}
+
+#[tokio::test]
+async fn a_removed_approver_who_has_colleagues_hears_nothing_after_a_day() {
+    let world = World::start().await;
+    world.add_customer("pair", &[SCOTT, ANNA]).await;
+    world.run(&["approver", "remove", "pair", ANNA]).await.ok();
+    world.run(&["approver", "add", "pair", "first@tiger.example"]).await.ok();
+    world.veto(ANNA, "first@").await.expect(200);
+    world.set_clock_ahead(DAY + 60);
+    world.run(&["approver", "add", "pair", "second@tiger.example"]).await.ok();
+    world.mail_is_out().await;
+    assert!(world.smtp.received(ANNA, &["second@"]).is_empty());
+    let history = world.history_of(SCOTT).await.get(&world.url("/history/pair")).await;
+    let link = world.url(&capture(&history.body, r#"href="(/c/[^"]+)""#));
+    Browser::default().post(&link, &[("action", "veto"), ("confirm", "yes")]).await.expect(200);
+    all_is_settled(&world).await;
     world.verified().await;
 }
 
 #[tokio::test]
 async fn an_address_is_never_both_staff_and_approver_even_on_its_way_in_or_out() {
     let world = World::start().await;
-    world
-        .run(&["approver", "add", "scott", "Operator@Provider.example"])
-        .await
-        .fails_with("is staff");
+    for email in ["Operator@Provider.example", "operator+x@provider.example"] {
+        world.run(&["approver", "add", "scott", email]).await.fails_with("is staff");
+    }
     world.run(&["approver", "add", "scott", ANNA]).await.ok();
     world.run(&["approver", "remove", "scott", SCOTT]).await.ok();
-    for email in [ANNA, SCOTT] {
+    for email in [ANNA, SCOTT, "scott+x@tiger.example"] {
         let arguments =
             ["user", "add", email, "--name", "A", "--role", "admin", "--password-stdin"];
         Ran::of(world.command().args(arguments), PASSWORD).await.fails_with("cannot be staff");
@@ -158,7 +182,10 @@ async fn a_stricter_policy_holds_at_once_and_a_looser_one_waits() {
     assert_has(&world.smtp.nth(0, SCOTT, &["looser"]).await.text, "at most 8 hours");
     world.confirm(SCOTT, "looser").await;
     assert_has(&policy(&[]).await, "at most 8 hours");
-    world.verified().await;
+    policy(&["--max-hours", "12"]).await;
+    policy(&["--max-hours", "3"]).await;
+    assert_eq!(world.run(&["proposal", "list"]).await.ok(), "");
+    assert_has(&world.verified().await, "looser. Access lasts at most 12 hours");
 }
 
 #[tokio::test]
@@ -215,4 +242,26 @@ async fn a_database_goes_to_another_customer_only_past_its_present_one() {
         "2"
     );
     world.verified().await;
+}
+
+#[tokio::test]
+async fn a_removed_database_is_asked_about_under_its_old_name_and_its_going_is_told() {
+    let world = World::start().await;
+    world.add_customer("harbour", &[MARA]).await;
+    world.run(&["database", "remove", "scott", "orders"]).await.ok();
+    world
+        .run(&["database", "add", "harbour", "old-copy", "--postgres-url", &world.tenant().url()])
+        .await
+        .ok();
+    world.confirm(SCOTT, "The database orders is to go").await;
+    world.smtp.nth(0, SCOTT, &["Now in effect", "orders"]).await;
+    world.verified().await;
+    world
+        .ledger
+        .ok("UPDATE databases SET customer_id = (SELECT id FROM customers WHERE slug = 'scott')")
+        .await;
+    assert_has(
+        &world.run(&["ledger", "check"]).await.out,
+        "harbour: the log and the table differ on the database old-copy",
+    );
 }
