@@ -4,21 +4,30 @@ use std::time::Instant;
 
 use crate::support::*;
 
-const ROUNDS: usize = 9;
-const SECONDS: &str = "3";
+const ROUNDS: usize = 5;
 
-/// Returns the transactions done, and their rate per second.
-async fn pgbench(url: &str) -> (u64, f64) {
-    let report = Ran::of(
-        tools::command("pgbench").args(["-S", "-n", "-c", "16", "-j", "2", "-T", SECONDS, url]),
+struct Run {
+    transactions: u64,
+    /// Per second, in the first five seconds.
+    starting: f64,
+    /// The same, from the tenth second to the twentieth.
+    steady: f64,
+}
+
+async fn pgbench(url: &str) -> Run {
+    let ran = Ran::of(
+        tools::command("pgbench")
+            .args(["-S", "-n", "-c", "16", "-j", "2", "-T", "21", "-P", "5", url]),
         "",
     )
-    .await
-    .ok();
-    (
-        capture(&report, r"processed: (\d+)").parse().unwrap(),
-        capture(&report, r"tps = ([\d.]+)").parse().unwrap(),
-    )
+    .await;
+    let rates: Vec<f64> =
+        captures(&ran.err, r"([\d.]+) tps").iter().map(|rate| rate.parse().unwrap()).collect();
+    Run {
+        transactions: capture(&ran.ok(), r"processed: (\d+)").parse().unwrap(),
+        starting: rates[0],
+        steady: (rates[2] + rates[3]) / 2.0,
+    }
 }
 
 async fn copy_out(url: &str, megabytes: f64) -> f64 {
@@ -69,11 +78,12 @@ pub async fn measure() {
     world.launch(&direct, tenant).await;
     let ticket = world.grant("read_only").await;
 
-    let (mut rounds, mut transactions) = (vec![], 0);
+    let (mut starting, mut steady, mut transactions) = (vec![], vec![], 0);
     for _ in 0..ROUNDS {
         let (theirs, ours) = (pgbench(&pooled).await, pgbench(&ticket.url()).await);
-        transactions += ours.0;
-        rounds.push((ours.1, theirs.1));
+        transactions += ours.transactions;
+        starting.push((ours.starting, theirs.starting));
+        steady.push((ours.steady, theirs.steady));
     }
     let recorded: u64 = world
         .ledger
@@ -83,7 +93,8 @@ pub async fn measure() {
         .unwrap();
     assert!(recorded >= transactions, "{transactions} ran and {recorded} were recorded");
     assert_eq!(ticket.get(&world).await["counts"]["reads"], recorded);
-    report("pgbench -S, 16 clients", "tps", "PgBouncer", rounds);
+    report("pgbench -S, 16 clients", "tps", "PgBouncer", steady);
+    report("The same, in its first five seconds", "tps", "PgBouncer", starting);
     println!(
         "{transactions} transactions ran through the gateway, and {recorded} statements are in the ledger"
     );

@@ -91,11 +91,9 @@ async fn signing_in_leads_back_to_the_ticket_and_never_to_another_site() {
         .get(detour.header("location"))
         .await
         .says(&format!(r#"name="next" value="{path}""#));
-    for (next, leads_to) in [
-        (path.as_str(), path.as_str()),
-        ("//evil.example", "/"),
-        ("@evil.example", "/"),
-    ] {
+    for (next, leads_to) in
+        [(path.as_str(), path.as_str()), ("//evil.example", "/"), ("@evil.example", "/")]
+    {
         let reply = Browser::default()
             .post(
                 &world.url("/login"),

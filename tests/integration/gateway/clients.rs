@@ -117,6 +117,10 @@ async fn pgbench_runs_in_all_three_modes_and_every_execution_is_recorded(world: 
         .filter(|item| item["sql"].as_str().unwrap().starts_with("UPDATE pgbench_accounts"))
         .collect();
     assert_eq!(updates.len(), 300);
+    let (counts, listed) = (ticket.get(&world).await["counts"].clone(), |effect| {
+        statements.iter().filter(|item| item["effect"] == effect).count()
+    });
+    assert_eq!([&counts["reads"], &counts["writes"]], [listed("read"), listed("write")]);
     assert!(
         updates
             .iter()
