@@ -83,9 +83,9 @@ async fn inspect(app: &App, id: Uuid, before: &[Stored]) -> Result<(), TargetErr
     let observation = observe(app, &database, &*target, before, &live).await;
     if let Ok(observation) = &observation {
         raise(app, &database, before, &observation.strays).await?;
-        for Live { ticket, .. } in &live {
+        for stored @ Stored { ticket, .. } in before {
             if observation.closed.contains(&ticket.id)
-                && ticket.is_open_at(clock::now() + NEARLY_OVER)
+                && stored.is_open_at(clock::now() + NEARLY_OVER)
             {
                 end_if_active(app, ticket.id, Event::Interrupt(EndReason::ClosedElsewhere)).await?;
             }
