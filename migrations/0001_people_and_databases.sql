@@ -1,8 +1,10 @@
--- A `mac` column is an HMAC under the master key. A row without a valid one is ignored.
+-- A `mac` column authenticates its row under the master key. A row without a valid one is ignored.
 
 CREATE TABLE installation (
     only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
-    key_id text NOT NULL
+    key_id text NOT NULL,
+    -- The master keys that this one has replaced.
+    sealed_earlier_keys bytea
 );
 
 CREATE TABLE users (

@@ -33,6 +33,9 @@ CREATE TABLE tickets (
     last_error text,
     waiting_for text,
     remind_at timestamptz,
+    -- When it began to end, and whether the admins have been told that this is taking too long.
+    ending_since timestamptz,
+    is_alerted boolean NOT NULL DEFAULT false,
     -- An end reason that a command has ordered, and that the worker carries out.
     stop_order text,
     due_at timestamptz GENERATED ALWAYS AS (
@@ -123,8 +126,10 @@ CREATE TABLE outbox (
     last_error text,
     CONSTRAINT only_waiting_mail_is_kept CHECK ((status = 'queued') = (sealed IS NOT NULL))
 );
--- Serves the sender's search for waiting mail.
-CREATE INDEX outbox_waiting ON outbox (created_at) WHERE status = 'queued';
+-- Serves the sender's search for waiting mail, most urgent first.
+CREATE INDEX outbox_waiting ON outbox (
+    (kind IN ('code', 'request', 'alarm', 'overdue')) DESC, (kind = 'bulletin'), attempts, created_at
+) WHERE status = 'queued';
 -- Serves the first page's list of what could not be delivered.
 CREATE INDEX outbox_refused ON outbox (created_at) WHERE status = 'refused';
 -- Serves the delivery status on the ticket page.

@@ -82,6 +82,11 @@ $$;
 CREATE TRIGGER erased_on_record AFTER DELETE ON statement_texts REFERENCING OLD TABLE AS deleted
     FOR EACH STATEMENT EXECUTE FUNCTION refuse_unrecorded_erasure();
 
+-- A temporary table must not be able to stand in for the ledger.
+DO $$ BEGIN
+    EXECUTE format('ALTER FUNCTION refuse_unrecorded_erasure SET search_path = %I, pg_temp', current_schema());
+END $$;
+
 -- Ordinary triggers can be skipped with session_replication_role.
 ALTER TABLE ledger_entries ENABLE ALWAYS TRIGGER append_only;
 ALTER TABLE statement_texts ENABLE ALWAYS TRIGGER append_only;

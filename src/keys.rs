@@ -1,19 +1,33 @@
-//! The master key, and the keys derived from it: one to seal, one to authenticate rows, one for links.
+//! The master key, and the keys derived from it: one to seal, one for MACs, one for links.
 
 use anyhow::{Context, anyhow, bail};
 use aws_lc_rs::aead::{AES_256_GCM_SIV, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
-use aws_lc_rs::{digest, hkdf, hmac};
-use serde::Serialize;
+use aws_lc_rs::{constant_time, digest, hkdf, hmac};
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::domain::Time;
 
 const SEAL_VERSION: u8 = 1;
 const KEY_ID_LEN: usize = 4;
 
+/// Where every tag is sealed for. What it is for, its facts say.
+pub const TAG_PLACE: &str = "tag";
+
 pub struct Keys {
+    master: String,
     id: [u8; KEY_ID_LEN],
     seal: LessSafeKey,
     mac: hmac::Key,
     link: [u8; 32],
+    /// Each with when it was replaced. They read recorded SQL and old links, and vouch for nothing.
+    earlier: Vec<(Keys, Time)>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Retired {
+    master: String,
+    at: Time,
 }
 
 /// 256 random bits in hexadecimal, which needs no quoting in a shell, a URL or a header.
@@ -40,11 +54,44 @@ impl Keys {
             Ok(key)
         };
         Ok(Self {
+            master: hex::encode(bytes),
+            earlier: vec![],
             id: derive("key id")?[..KEY_ID_LEN].try_into()?,
             seal: LessSafeKey::new(UnboundKey::new(&AES_256_GCM_SIV, &derive("seal")?)?),
             mac: hmac::Key::new(hmac::HMAC_SHA256, &derive("mac")?),
             link: derive("link")?,
         })
+    }
+
+    /// This key with those that it has replaced, from what [`Self::retire_for`] returned.
+    pub fn with_earlier(&self, sealed: Option<&[u8]>) -> anyhow::Result<Self> {
+        let retired = sealed.map(|sealed| self.unseal::<Vec<Retired>>(&"earlier keys", sealed));
+        let mut keys = Self::from_master(&self.master)?;
+        for Retired { master, at } in retired.transpose()?.unwrap_or_default() {
+            keys.earlier.push((Self::from_master(&master)?, at));
+        }
+        Ok(keys)
+    }
+
+    /// This key and those before it, sealed with the `next`.
+    pub fn retire_for(&self, next: &Self, now: Time) -> anyhow::Result<Vec<u8>> {
+        let retired = |(keys, at): (&Self, Option<Time>)| Retired {
+            master: keys.master.clone(),
+            at: at.unwrap_or(now),
+        };
+        next.seal(&"earlier keys", &self.generations().map(retired).collect::<Vec<_>>())
+    }
+
+    /// This key, and then each earlier one with when it was replaced.
+    pub fn generations(&self) -> impl Iterator<Item = (&Self, Option<Time>)> {
+        [(self, None)].into_iter().chain(self.earlier.iter().map(|(keys, at)| (keys, Some(*at))))
+    }
+
+    /// The generation that `sealed` names. Only for what is authenticated in some other way.
+    pub fn that_sealed(&self, sealed: &[u8]) -> &Self {
+        let named =
+            self.generations().find(|(keys, _)| sealed.get(1..=KEY_ID_LEN) == Some(&keys.id));
+        named.map_or(self, |(keys, _)| keys)
     }
 
     /// Names the master key without revealing it.
@@ -99,12 +146,25 @@ impl Keys {
         Ok(body)
     }
 
-    /// `facts` is a tuple that starts with a word for the purpose, so that no MAC serves two.
+    /// Authenticates a row: the hash of its facts, sealed. Unlike a MAC, it can be carried over to a
+    /// new key without the facts. They are a tuple that starts with a word for the purpose.
+    pub fn tag(&self, facts: &impl Serialize) -> anyhow::Result<Vec<u8>> {
+        self.seal_bytes(&TAG_PLACE, sha256(&[&serde_json::to_vec(facts)?]))
+    }
+
+    pub fn vouches_for(&self, facts: &impl Serialize, tag: &[u8]) -> bool {
+        let parts = serde_json::to_vec(facts).ok().zip(self.unseal_bytes(&TAG_PLACE, tag).ok());
+        parts.is_some_and(|(facts, hash)| {
+            constant_time::verify_slices_are_equal(&sha256(&[&facts]), &hash).is_ok()
+        })
+    }
+
+    /// Always the same for the same facts. It is for what lasts hours, and lapses with its key.
     pub fn mac(&self, facts: &impl Serialize) -> anyhow::Result<Vec<u8>> {
         Ok(hmac::sign(&self.mac, &serde_json::to_vec(facts)?).as_ref().to_vec())
     }
 
-    pub fn vouches_for(&self, facts: &impl Serialize, mac: &[u8]) -> bool {
+    pub fn is_mac_of(&self, facts: &impl Serialize, mac: &[u8]) -> bool {
         serde_json::to_vec(facts).is_ok_and(|facts| hmac::verify(&self.mac, &facts, mac).is_ok())
     }
 }
@@ -133,11 +193,28 @@ mod tests {
     }
 
     #[test]
-    fn a_mac_binds_its_facts_and_their_borders() {
+    fn a_tag_and_a_mac_bind_their_facts_and_their_borders() {
         let keys = new_keys();
-        let mac = keys.mac(&("ab", "c")).unwrap();
-        assert!(keys.vouches_for(&("ab", "c"), &mac));
-        assert!(!keys.vouches_for(&("a", "bc"), &mac));
-        assert!(!new_keys().vouches_for(&("ab", "c"), &mac));
+        let (tag, mac) = (keys.tag(&("ab", "c")).unwrap(), keys.mac(&("ab", "c")).unwrap());
+        let holds =
+            |keys: &Keys, facts| (keys.vouches_for(&facts, &tag), keys.is_mac_of(&facts, &mac));
+        assert_eq!(holds(&keys, ("ab", "c")), (true, true));
+        assert_eq!(holds(&keys, ("a", "bc")), (false, false));
+        assert_eq!(holds(&new_keys(), ("ab", "c")), (false, false));
+    }
+
+    #[test]
+    fn earlier_keys_open_what_they_sealed_only_when_asked_and_vouch_for_nothing() {
+        let succeed = |keys: &Keys| {
+            let next = new_keys();
+            let sealed = keys.retire_for(&next, Time::default()).unwrap();
+            next.with_earlier(Some(&sealed)).unwrap()
+        };
+        let first = new_keys();
+        let third = succeed(&succeed(&first));
+        let sealed = first.seal(&"row", &1).unwrap();
+        assert_eq!(third.that_sealed(&sealed).unseal::<i32>(&"row", &sealed).unwrap(), 1);
+        assert!(third.unseal::<i32>(&"row", &sealed).is_err());
+        assert!(!third.vouches_for(&"facts", &first.tag(&"facts").unwrap()));
     }
 }

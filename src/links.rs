@@ -47,17 +47,35 @@ pub fn sign(keys: &Keys, audience: Audience, link: Link, expires_at: Time) -> Re
     Ok(jsonwebtoken::encode(&header, &claims, &EncodingKey::from_secret(keys.link_key())?)?)
 }
 
-/// Returns the link and its expiry, which the caller must compare with the time.
-pub fn decode(keys: &Keys, audience: Audience, token: &str) -> Result<(Link, Time)> {
+/// A link whose signature holds.
+pub struct Shown {
+    pub link: Link,
+    /// The caller must compare it with the time.
+    pub expires_at: Time,
+    key_retired_at: Option<Time>,
+}
+
+impl Shown {
+    /// Whoever holds an earlier master key must not reach what came after it.
+    pub fn can_be_of_a_subject_from(&self, created_at: Time) -> bool {
+        self.key_retired_at.is_none_or(|retired_at| created_at <= retired_at)
+    }
+}
+
+pub fn decode(keys: &Keys, audience: Audience, token: &str) -> Option<Shown> {
     let mut rules = Validation::new(Algorithm::HS256);
     rules.set_audience(&[audience.to_string()]);
     rules.set_required_spec_claims(&["aud", "exp"]);
     rules.validate_exp = false;
-    let claims: Claims =
-        jsonwebtoken::decode(token, &DecodingKey::from_secret(keys.link_key())?, &rules)?.claims;
-    let ids = URL_SAFE_NO_PAD.decode(claims.sub)?;
+    let (claims, key_retired_at) = keys.generations().find_map(|(keys, retired_at)| {
+        let key = DecodingKey::from_secret(keys.link_key()).ok()?;
+        Some((jsonwebtoken::decode::<Claims>(token, &key, &rules).ok()?.claims, retired_at))
+    })?;
+    let ids = URL_SAFE_NO_PAD.decode(claims.sub).ok()?;
     let (subject, approver) = ids.split_at(ids.len() / 2);
-    let link =
-        Link { subject_id: Uuid::from_slice(subject)?, approver_id: Uuid::from_slice(approver)? };
-    Ok((link, Time::from_timestamp(claims.exp, 0).unwrap_or_default()))
+    let link = Link {
+        subject_id: Uuid::from_slice(subject).ok()?,
+        approver_id: Uuid::from_slice(approver).ok()?,
+    };
+    Some(Shown { link, expires_at: Time::from_timestamp(claims.exp, 0)?, key_retired_at })
 }

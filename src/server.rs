@@ -1,9 +1,9 @@
 //! Puts the web server, the gateway and the worker together, for `serve` and for the demo.
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::TcpListener;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use chrono::TimeDelta;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_rustls::TlsAcceptor;
@@ -62,24 +62,18 @@ impl Server {
         let (oci, watch_interval, retention) =
             (settings.oci().await?, settings.watch_interval()?, settings.retention()?);
         let sign_in = settings.sign_on.sign_in(&site)?;
+        settings.check_addresses()?;
         // Each of the gateway's sessions takes two files, and the usual soft limit is 1,024.
         rlimit::increase_nofile_limit(u64::MAX).context("cannot raise the limit on open files")?;
         let store = settings.open_store().await?;
         let listeners = bind()?;
         let (http_address, gateway_address) =
             (listeners.http.local_addr()?, listeners.gateway.local_addr()?);
-        if tls.is_none() && !gateway_address.ip().is_loopback() && !settings.gateway_allow_plaintext
-        {
-            bail!(
-                "GLASSGATE_GATEWAY_LISTEN is not on loopback, so the gateway needs TLS: set GLASSGATE_GATEWAY_TLS_CERT and \
-                 GLASSGATE_GATEWAY_TLS_KEY, or GLASSGATE_GATEWAY_ALLOW_PLAINTEXT=true if the network is encrypted otherwise"
-            );
-        }
-        let (host, port) = told_to_operators(settings, &site.origin, gateway_address)?;
+        let (host, port) = settings.told_to_operators(&site.origin, gateway_address)?;
         let gateway = GatewayAddress { host, port, has_tls: tls.is_some() };
         let app = Arc::new(App::new(store, site, gateway, oci, watch_interval, sign_in));
-        let gateway = Gateway::new(app.clone());
-        let http = web::server(app.clone(), gateway.clone(), proxies, listeners.http)?;
+        let gateway = Gateway::new(&app)?;
+        let http = web::server(&app, gateway.clone(), proxies, listeners.http)?;
         tracing::info!(http = %http_address, gateway = %gateway_address, "listening");
         Ok(Self {
             app,
@@ -118,21 +112,6 @@ async fn then_stop<T>(part: impl Future<Output = T>, stop: &CancellationToken) -
     let outcome = part.await;
     stop.cancel();
     outcome
-}
-
-fn told_to_operators(
-    settings: &Settings,
-    origin: &str,
-    listening: SocketAddr,
-) -> Result<(String, u16)> {
-    let host_of = |url: &url::Url| Some(url.host_str()?.trim_matches(['[', ']']).to_owned());
-    if let Some(address) = given(&settings.gateway_address) {
-        let url = url::Url::parse(&format!("postgres://{address}")).ok();
-        let parts = url.and_then(|url| host_of(&url).zip(url.port()));
-        return parts.ok_or_else(|| wrong("GLASSGATE_GATEWAY_ADDRESS", "write it as HOST:PORT"));
-    }
-    let public_host = host_of(&origin.parse()?).filter(|_| listening.ip().is_unspecified());
-    Ok((public_host.unwrap_or_else(|| listening.ip().to_string()), listening.port()))
 }
 
 /// Is cancelled by Ctrl-C or SIGTERM.

@@ -2,11 +2,17 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod consent;
+mod crowd;
+mod footprint;
 mod gateway;
+mod openbao;
+mod pages;
 mod record;
 #[allow(dead_code, unused_imports, unused_macros, reason = "it is the whole tool kit of the tests")]
 #[path = "../../tests/integration/support/mod.rs"]
 mod support;
+mod times;
 
 /// The processor time that the host gave to others, and all of it, in ticks since the machine started.
 fn stolen_and_all() -> (f64, f64) {
@@ -33,6 +39,11 @@ async fn part(name: &str, measure: impl Future<Output = ()>) {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
+    part("footprint", footprint::measure()).await;
+    part("consent", consent::measure()).await;
+    part("ends", crowd::ends()).await;
+    part("backlog", crowd::backlog()).await;
+    part("pages", pages::measure()).await;
     part("gateway", gateway::measure()).await;
     part("record", record::measure()).await;
 }

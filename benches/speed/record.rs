@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use crate::support::*;
+use crate::times::Times;
 
 const STATEMENTS: usize = 1_000_000;
 
@@ -42,7 +43,7 @@ async fn ticket_with(world: &World, statements: usize) -> Ticket {
 }
 
 pub async fn measure() {
-    let postgres = Postgres::durable();
+    let postgres = Postgres::durable(&[]);
     let (mut world, tenant) = (World::empty_on(&postgres).await, postgres.tenant().await);
     world.has_own_clock = false;
     world.launch(&tenant.url(), tenant).await;
@@ -63,18 +64,12 @@ pub async fn measure() {
 
     let (scott, url) =
         (ticket.unlock(&world).await, ticket.link(&world, SCOTT).await + "?download=receipt");
-    let (mut times, mut receipt) = (vec![], String::new());
-    for _ in 0..21 {
-        let started = Instant::now();
-        receipt = scott.get(&url).await.expect(200).body;
-        times.push(started.elapsed().as_secs_f64() * 1000.0);
+    let (mut times, mut receipt) = (Times::default(), String::new());
+    for _ in 0..100 {
+        receipt = times.of(scott.get(&url)).await.expect(200).body;
     }
     assert_has(&world.verify(receipt, &[]).await.ok(), "statements: 100,");
-    times.sort_by(f64::total_cmp);
-    println!(
-        "A receipt of 100 statements, over HTTP: median {:.0} ms, slowest of 21 {:.0} ms",
-        times[10], times[20]
-    );
+    println!("A receipt of 100 statements, over HTTP: {times}");
 
     let request =
         world.history_of(SCOTT).await.request("GET", &world.url("/history/scott/export.jsonl"));

@@ -9,6 +9,7 @@ use crate::settings::Settings;
 use crate::store::database_list::{self, Listed};
 use crate::target::{Connection, TypedLocation};
 use crate::workflow::Error;
+use crate::workflow::database_checks;
 use crate::workflow::databases::{self, Enrolled};
 
 #[derive(clap::Subcommand)]
@@ -56,13 +57,20 @@ impl Command {
                 "the database was not enrolled",
             ),
             Self::Check { customer, name } => (
-                databases::check(store, oci, &customer, &name).await?,
+                database_checks::check(store, oci, &customer, &name).await?,
                 format!("{name} of {customer} passed its check."),
                 "the database failed its check",
             ),
             Self::Update { customer, name, location } => (
-                databases::repoint(store, oci, origin, &customer, &name, connection(location)?)
-                    .await?,
+                database_checks::repoint(
+                    store,
+                    oci,
+                    origin,
+                    &customer,
+                    &name,
+                    connection(location)?,
+                )
+                .await?,
                 format!("Updated {name} of {customer}."),
                 "nothing was changed",
             ),

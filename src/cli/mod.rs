@@ -3,11 +3,13 @@
 mod api;
 mod customer;
 mod database;
+mod doctor;
 mod import;
 mod ledger;
 mod logging;
 mod operator;
 mod progress;
+mod rekey;
 mod staff;
 
 use std::io::{Read, Write};
@@ -16,13 +18,12 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use uuid::Uuid;
 
 use crate::domain::Email;
 use crate::server::{Listeners, Server, stop_signal};
 use crate::settings::Settings;
 use crate::workflow::Error;
-use crate::{clock, demo, keys, notify, text_file};
+use crate::{demo, keys, text_file};
 
 /// Emergency database access that the customer approves, watches and can stop.
 #[derive(Parser)]
@@ -46,6 +47,12 @@ enum Command {
     Keygen,
     /// Run the web server, the gateway and the worker
     Serve,
+    /// Check the settings, the ledger, mail and every database, and say how to mend them
+    Doctor(doctor::Doctor),
+    /// Bring the ledger's tables up to date, and grant the server's role its rights
+    Migrate,
+    /// Replace the master key; stop every server first
+    Rekey(rekey::Rekey),
     /// Manage staff
     #[command(subcommand)]
     User(staff::UserCommand),
@@ -126,6 +133,13 @@ async fn execute(command: Command, settings: &Settings) -> Result<()> {
         Command::Serve => {
             Server::start(settings, || Listeners::bind(settings)).await?.run(stop_signal()?).await
         }
+        Command::Doctor(command) => command.execute(settings).await,
+        Command::Migrate => {
+            settings.open_migrated(true).await?;
+            eprintln!("The ledger is up to date.");
+            Ok(())
+        }
+        Command::Rekey(command) => command.execute(settings).await,
         Command::User(command) => command.execute(&settings.open_store().await?).await,
         Command::Token(command) => command.execute(&settings.open_store().await?).await,
         Command::Webhook(command) => command.execute(&settings.open_store().await?).await,
@@ -143,13 +157,9 @@ async fn execute(command: Command, settings: &Settings) -> Result<()> {
         Command::Verify(command) => command.execute(),
         Command::Database(command) => command.execute(settings).await,
         Command::Mail(MailCommand::Test { email }) => {
-            let mail = notify::test_mail(
-                &settings.site()?,
-                &Email::parse(&email).map_err(Error::in_field("email"))?,
-            )?;
-            let sent = settings.mailer()?.send(&mail, None, Uuid::new_v4(), clock::now()).await;
-            sent.context("the mail was not sent: check GLASSGATE_SMTP_URL")?;
-            eprintln!("The mail server accepted a mail to {}.", mail.to);
+            let to = Email::parse(&email).map_err(Error::in_field("email"))?;
+            doctor::send_test_mail(settings, &to).await?;
+            eprintln!("The mail server accepted a mail to {to}.");
             Ok(())
         }
     }

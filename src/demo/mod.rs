@@ -115,6 +115,8 @@ pub async fn run(given_settings: &Settings, data_dir: Option<PathBuf>) -> Result
         mail_from: Some(samples::SENDER.into()),
         provider_name: Some(samples::PROVIDER.into()),
         database_url_file: None,
+        migration_url: None,
+        migration_url_file: None,
         secret_key_file: None,
         smtp_url_file: None,
         ..given_settings.clone()

@@ -103,16 +103,17 @@ impl LiveTicket {
 
     /// Returns when the access is over. The planned end needs no word from the ledger.
     pub async fn ended(&self) -> Refusal {
-        let planned_end = async {
-            while let Some(left) =
-                self.ticket.planned_end.and_then(|end| (end - clock::now()).to_std().ok())
-            {
+        let left = || self.ticket.planned_end.and_then(|end| (end - clock::now()).to_std().ok());
+        let wall_clock = async {
+            while let Some(left) = left() {
                 sleep(left.min(CLOCK_POLL)).await;
             }
         };
+        // A wall clock that is set back must not give the session more time.
+        let planned_end = timeout(left().unwrap_or_default(), wall_clock);
         tokio::select! {
             reason = self.cut.wait() => Refusal::new("57P01", reason),
-            () = planned_end => Refusal::new("57P01", sessions::expiry(&self.ticket)),
+            _ = planned_end => Refusal::new("57P01", sessions::expiry(&self.ticket)),
         }
     }
 }

@@ -39,6 +39,7 @@ use crate::workflow::sessions::{self, Admission};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const CONNECTIONS_IN_ALL: usize = 1000;
+const LEDGER_CONNECTIONS: u32 = 6;
 
 pub struct Gateway {
     app: Arc<App>,
@@ -52,10 +53,11 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    pub fn new(app: Arc<App>) -> Arc<Self> {
+    pub fn new(app: &App) -> anyhow::Result<Arc<Self>> {
         let (live, wrong_passwords, connections, runtime, stopping) = Default::default();
-        let room = Semaphore::new(CONNECTIONS_IN_ALL);
-        Arc::new(Self { app, live, wrong_passwords, room, connections, runtime, stopping })
+        let (app, room) =
+            (Arc::new(app.with_own_pool(LEDGER_CONNECTIONS)?), Semaphore::new(CONNECTIONS_IN_ALL));
+        Ok(Arc::new(Self { app, live, wrong_passwords, room, connections, runtime, stopping }))
     }
 
     pub fn connections(&self) -> usize {

@@ -176,6 +176,8 @@ pub enum Fact {
 
     #[serde(rename = "key.added")]
     KeyAdded { key: String },
+    #[serde(rename = "master_key.replaced")]
+    Rekeyed { key_id: String },
     #[serde(rename = "user.added")]
     UserAdded { email: Email, name: String, role: Role },
     #[serde(rename = "user.changed")]

@@ -42,7 +42,10 @@ pub(super) fn seal_run(keys: &Keys, texts: &[&str]) -> Result<Vec<u8>> {
 }
 
 pub(super) fn unseal_run(keys: &Keys, first_hash: &str, sealed: &[u8]) -> Result<Vec<String>> {
-    let lines = String::from_utf8(keys.unseal_bytes(&("statements", first_hash), sealed)?)?;
+    // The texts are never sealed anew. The hashes in their leaves authenticate them.
+    let lines = String::from_utf8(
+        keys.that_sealed(sealed).unseal_bytes(&("statements", first_hash), sealed)?,
+    )?;
     Ok(lines.split('\n').map(str::to_owned).collect())
 }
 

@@ -5,6 +5,7 @@ mod bulletins;
 pub mod delivery;
 mod letter;
 mod notices;
+mod overdue;
 pub mod smtp;
 pub mod webhooks;
 
@@ -17,6 +18,7 @@ use self::bulletins::Bulletin;
 pub use self::bulletins::announce;
 use self::letter::Mail;
 pub use self::notices::{Notice, Summary};
+pub use self::overdue::tell_of_overdue;
 use crate::domain::{Email, Locale, Ticket, Time};
 use crate::links::{self, Audience, Link};
 use crate::site::Site;

@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use super::delivery::SendError;
 use super::letter::Mail;
-use crate::domain::Time;
+use crate::domain::{Email, Time};
 use crate::ledger::checkpoints::Signed;
 
 const SEND_TIMEOUT: Duration = Duration::from_secs(30);
@@ -40,6 +40,10 @@ impl Mailer {
         let builder = AsyncSmtpTransport::<Tokio1Executor>::from_url(smtp_url)
             .map_err(|cause| format!("{cause}: {MODES}"))?;
         Ok(Self { transport: builder.build(), from })
+    }
+
+    pub fn sender(&self) -> Option<Email> {
+        Email::parse(self.from.email.as_ref()).ok()
     }
 
     /// Every try sends the same `id` and `date`, so that a mailbox can drop a duplicate.

@@ -1,24 +1,20 @@
 //! Settings from flags and the environment. Each error names the setting and the cure.
 
+mod network;
 mod sign_on;
 
-use std::net::IpAddr;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use chrono::TimeDelta;
-use ipnet::IpNet;
 use lettre::message::Mailbox;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio_rustls::TlsAcceptor;
+use sqlx::postgres::PgConnectOptions;
 
 use crate::domain::{Email, line};
 use crate::keys::Keys;
 use crate::notify::smtp::Mailer;
 use crate::site::{Logo, Site};
-use crate::store::Store;
+use crate::store::{Migration, Store};
 use crate::target::oracle::Oci;
 use crate::text_file;
 use crate::workflow::erasure;
@@ -41,6 +37,18 @@ pub struct Settings {
     /// A file that holds the database URL
     #[arg(long, global = true, env = "GLASSGATE_DATABASE_URL_FILE", value_name = "FILE")]
     pub database_url_file: Option<PathBuf>,
+    /// The same database as the role that owns its tables, if that is another; only migrations use it
+    #[arg(
+        long,
+        global = true,
+        env = "GLASSGATE_MIGRATION_URL",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
+    pub migration_url: Option<String>,
+    /// A file that holds the migration URL
+    #[arg(long, global = true, env = "GLASSGATE_MIGRATION_URL_FILE", value_name = "FILE")]
+    pub migration_url_file: Option<PathBuf>,
     /// The master key, as `glassgate keygen` prints it
     #[arg(
         long,
@@ -148,23 +156,41 @@ pub fn wrong(name: &str, cause: impl std::fmt::Display) -> anyhow::Error {
     anyhow!("{name} is wrong: {cause}")
 }
 
+fn ledger_url(
+    name: &str,
+    value: &Option<String>,
+    file: &Option<PathBuf>,
+) -> Result<PgConnectOptions> {
+    let cure = "give the ledger's PostgreSQL as postgres://USER:PASSWORD@HOST/DATABASE";
+    let url = secret(name, value, file, cure)?;
+    let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
+    // The parser's own message could quote the password.
+    url.parse().ok().filter(|_| is_postgres).ok_or_else(|| wrong(name, cure))
+}
+
+pub fn master_key(name: &str, value: &Option<String>, file: &Option<PathBuf>) -> Result<Keys> {
+    let cure = "make one with `glassgate keygen`, and keep it safe";
+    Keys::from_master(&secret(name, value, file, cure)?)
+        .map_err(|cause| wrong(name, format!("{cause}: {cure}")))
+}
+
 impl Settings {
     pub async fn open_store(&self) -> Result<Store> {
-        let (name, cure) = (
-            "GLASSGATE_DATABASE_URL",
-            "give the ledger's PostgreSQL as postgres://USER:PASSWORD@HOST/DATABASE",
-        );
-        let url = secret(name, &self.database_url, &self.database_url_file, cure)?;
-        let is_postgres = url.starts_with("postgres://") || url.starts_with("postgresql://");
-        // The parser's own message could quote the password.
-        let options = url.parse().ok().filter(|_| is_postgres).ok_or_else(|| wrong(name, cure))?;
+        self.open_migrated(false).await
+    }
 
-        let (name, cure) =
-            ("GLASSGATE_SECRET_KEY", "make one with `glassgate keygen`, and keep it safe");
-        let master = secret(name, &self.secret_key, &self.secret_key_file, cure)?;
-        let keys =
-            Keys::from_master(&master).map_err(|cause| wrong(name, format!("{cause}: {cure}")))?;
-        Store::open(options, keys).await
+    pub async fn open_migrated(&self, is_asked_for: bool) -> Result<Store> {
+        let options =
+            ledger_url("GLASSGATE_DATABASE_URL", &self.database_url, &self.database_url_file)?;
+        let keys = self.keys()?;
+        let (url, file) = (&self.migration_url, &self.migration_url_file);
+        let owner = (given(url).is_some() || file.is_some())
+            .then(|| ledger_url("GLASSGATE_MIGRATION_URL", url, file));
+        Store::open(options, Migration { owner: owner.transpose()?, is_asked_for }, keys).await
+    }
+
+    pub fn keys(&self) -> Result<Keys> {
+        master_key("GLASSGATE_SECRET_KEY", &self.secret_key, &self.secret_key_file)
     }
 
     pub fn provider(&self) -> Result<String> {
@@ -215,14 +241,12 @@ impl Settings {
         if from.name.is_none() {
             from.name = Some(self.provider()?);
         }
-        let name = "GLASSGATE_SMTP_URL";
-        let url = secret(
-            name,
-            &self.smtp_url,
-            &self.smtp_url_file,
-            "give your mail server as smtps://USER:PASSWORD@HOST",
-        )?;
-        Mailer::new(&url, from).map_err(|cause| wrong(name, cause))
+        Mailer::new(&self.smtp_url()?, from).map_err(|cause| wrong("GLASSGATE_SMTP_URL", cause))
+    }
+
+    pub fn smtp_url(&self) -> Result<String> {
+        let cure = "give your mail server as smtps://USER:PASSWORD@HOST";
+        secret("GLASSGATE_SMTP_URL", &self.smtp_url, &self.smtp_url_file, cure)
     }
 
     /// A config that was named is checked now. The usual one may be absent until it is needed.
@@ -241,55 +265,5 @@ impl Settings {
             Ok(seconds @ 1..=86_400) => Ok(TimeDelta::seconds(seconds)),
             _ => Err(wrong("GLASSGATE_WATCH_SECONDS", "give a whole number from 1 to 86400")),
         }
-    }
-
-    pub fn proxies(&self) -> Result<Vec<IpNet>> {
-        let network = |typed: &str| {
-            let network = typed.parse().or_else(|_| typed.parse::<IpAddr>().map(IpNet::from));
-            network.map_err(|_| {
-                wrong(
-                    "GLASSGATE_TRUSTED_PROXIES",
-                    format!("{typed:?} is no address or network such as 10.0.0.0/8"),
-                )
-            })
-        };
-        given(&self.trusted_proxies)
-            .into_iter()
-            .flat_map(|list| list.split(','))
-            .map(str::trim)
-            .map(network)
-            .collect()
-    }
-
-    pub fn gateway_tls(&self) -> Result<Option<TlsAcceptor>> {
-        let (cert_name, key_name) = ("GLASSGATE_GATEWAY_TLS_CERT", "GLASSGATE_GATEWAY_TLS_KEY");
-        let (cert, key) = match (&self.gateway_tls_cert, &self.gateway_tls_key) {
-            (Some(cert), Some(key)) => (cert, key),
-            (None, None) => return Ok(None),
-            _ => bail!("{cert_name} and {key_name} must be set together"),
-        };
-        let chain: Vec<_> =
-            CertificateDer::pem_file_iter(cert).and_then(Iterator::collect).map_err(|cause| {
-                wrong(
-                    cert_name,
-                    format!("cannot read certificates from {}: {cause}", cert.display()),
-                )
-            })?;
-        let key = PrivateKeyDer::from_pem_file(key).map_err(|cause| {
-            wrong(
-                key_name,
-                format!("cannot read an unencrypted key from {}: {cause}", key.display()),
-            )
-        })?;
-        let config = rustls::ServerConfig::builder_with_provider(Arc::new(
-            rustls::crypto::aws_lc_rs::default_provider(),
-        ))
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(chain, key)
-        .map_err(|cause| {
-            wrong(cert_name, format!("it must be the certificate for {key_name}: {cause}"))
-        })?;
-        Ok(Some(Arc::new(config).into()))
     }
 }

@@ -15,7 +15,7 @@ pub struct Alarm {
 
 pub async fn insert(tx: &Tx, database_id: Uuid, alarm: &Alarm) -> Result<()> {
     let Alarm { id, stray, found_at } = alarm;
-    let mac = tx.keys.mac(&("alarm", id, database_id, stray))?;
+    let mac = tx.keys.tag(&("alarm", id, database_id, stray))?;
     let sql =
         "INSERT INTO alarms (id, database_id, stray, found_at, mac) VALUES ($1, $2, $3, $4, $5)";
     tx.run(

@@ -32,7 +32,7 @@ fn facts(ticket: &Ticket, approver: &Approver, approved_at: Time) -> impl Serial
 }
 
 pub async fn insert(tx: &Tx, approved: &Ticket, approver: &Approver, now: Time) -> Result<()> {
-    let mac = tx.keys.mac(&facts(approved, approver, now))?;
+    let mac = tx.keys.tag(&facts(approved, approver, now))?;
     let sql =
         "INSERT INTO approvals (ticket_id, approver_id, approved_at, mac) VALUES ($1, $2, $3, $4)";
     tx.run(sql, [approved.id.into(), approver.id.into(), now.into(), mac.into()]).await.map(drop)

@@ -96,7 +96,7 @@ impl Roster {
 pub async fn insert(tx: &Tx, customer_id: Uuid, email: &Email, now: Time) -> Result<()> {
     let approver =
         Approver { id: Uuid::new_v4(), customer_id, email: email.clone(), removed_at: None };
-    let mac = tx.keys.mac(&approver.facts())?;
+    let mac = tx.keys.tag(&approver.facts())?;
     let sql = "INSERT INTO approvers (id, customer_id, email, created_at, mac) VALUES ($1, $2, $3, $4, $5)";
     tx.run(
         sql,
@@ -107,7 +107,7 @@ pub async fn insert(tx: &Tx, customer_id: Uuid, email: &Email, now: Time) -> Res
 }
 
 pub async fn remove(tx: &Tx, approver: &Approver, now: Time) -> Result<()> {
-    let mac = tx.keys.mac(&Approver { removed_at: Some(now), ..approver.clone() }.facts())?;
+    let mac = tx.keys.tag(&Approver { removed_at: Some(now), ..approver.clone() }.facts())?;
     let sql = "UPDATE approvers SET removed_at = $2, mac = $3 WHERE id = $1";
     tx.run(sql, [approver.id.into(), now.into(), mac.into()]).await.map(drop)
 }

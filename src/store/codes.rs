@@ -49,7 +49,7 @@ impl Codes {
 
     pub async fn add(&self, tx: &Tx, expires_at: Time) -> Result<String> {
         let code = format!("{:06}", rand::random_range(0..1_000_000));
-        let mac = tx.keys.mac(&self.facts(&code, expires_at))?;
+        let mac = tx.keys.tag(&self.facts(&code, expires_at))?;
         tx.run(
             "INSERT INTO codes (id, subject_id, holder, expires_at, mac) VALUES ($1, $2, $3, $4, $5)",
             [Uuid::new_v4().into(), self.subject_id.into(), (&self.holder).into(), expires_at.into(), mac.into()],

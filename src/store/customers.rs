@@ -55,7 +55,7 @@ pub async fn insert(tx: &Tx, customer: &Customer, now: Time) -> Result<bool> {
     let Customer { id, slug, name, policy, .. } = customer;
     let sql = "INSERT INTO customers (id, slug, name, policy, mac, created_at, lower_name)
                VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
-    let (policy, mac) = (serde_json::to_value(policy)?, tx.keys.mac(&customer.facts())?);
+    let (policy, mac) = (serde_json::to_value(policy)?, tx.keys.tag(&customer.facts())?);
     Ok(tx
         .run(
             sql,
@@ -82,7 +82,7 @@ pub async fn save_policy(tx: &Tx, customer: &Customer) -> Result<()> {
     let values = [
         customer.id.into(),
         serde_json::to_value(&customer.policy)?.into(),
-        tx.keys.mac(&customer.facts())?.into(),
+        tx.keys.tag(&customer.facts())?.into(),
     ];
     tx.run("UPDATE customers SET policy = $2, mac = $3 WHERE id = $1", values).await.map(drop)
 }

@@ -173,8 +173,3 @@ pub async fn of_customer(store: &Store, customer_id: Uuid) -> Result<Vec<Databas
 pub async fn by_identity(store: &Store, identity: &str) -> Result<Option<Database>> {
     first_enrolled(store, Entity::find().filter(Column::Identity.eq(identity))).await
 }
-
-pub async fn identity_of_ledger(store: &Store) -> Result<String> {
-    let sql = "SELECT format('postgres:%s/%s', system_identifier, oid) FROM pg_control_system(), pg_database WHERE datname = current_database()";
-    store.value(sql, []).await
-}

@@ -36,6 +36,18 @@ impl<'a> Journal<'a> {
         self.write(Some(state)).await
     }
 
+    /// The same, with nothing to store.
+    pub async fn require(&self, state: State) -> Result<()> {
+        let sql = "SELECT state = $2 FROM tickets WHERE id = $1";
+        ensure!(
+            self.store
+                .value::<bool, 2>(sql, [self.ticket_id.into(), state.to_string().into()])
+                .await?,
+            "the ticket was changed meanwhile"
+        );
+        Ok(())
+    }
+
     async fn write(&mut self, state: Option<State>) -> Result<()> {
         let sealed = Some(self.store.keys.seal(&account_place(self.ticket_id), &self.account)?);
         let sql = "UPDATE tickets SET sealed_account = $3 WHERE id = $1 AND sealed_account = $2 AND state = coalesce($4, state)";

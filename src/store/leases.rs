@@ -8,6 +8,7 @@ use uuid::Uuid;
 use super::Store;
 use crate::domain::Time;
 
+pub const DUE_AT_ONCE: usize = 256;
 const LEASE: TimeDelta = TimeDelta::seconds(4);
 
 /// No lease or retry is ever set this far ahead. One that lies beyond comes from a clock that has
@@ -47,55 +48,62 @@ impl Queue {
         }
     }
 
-    /// The most urgent rows that nobody works on.
+    /// Whether someone waits for this work, so that a change should not have to wait for the next poll.
+    pub fn is_urgent(self) -> bool {
+        matches!(self, Self::Tickets | Self::Outbox)
+    }
+
+    /// The condition on the row `q`, which nobody may be working on.
+    fn is_due(self) -> String {
+        let is_due = match self {
+            Self::Outbox => "q.status = 'queued' AND coalesce(q.not_before <= $1, true)".into(),
+            Self::Watches(interval) => format!(
+                "(q.due_at <= $1 OR q.due_at > $2 + interval '{} seconds')",
+                interval.num_seconds()
+            ),
+            _ => "q.due_at <= $1".into(),
+        };
+        format!("{is_due} AND {FREE}")
+    }
+
+    /// The most urgent rows that are due, up to [`DUE_AT_ONCE`].
     pub async fn due(self, store: &Store, full_lanes: Vec<String>, now: Time) -> Result<Vec<Due>> {
-        let (lane, join, is_due, order) = match self {
+        let (lane, join, order) = match self {
             Self::Tickets => (
                 // Oracle's databases share a host, and still hang one by one.
                 "CASE d.kind WHEN 'oracle' THEN d.identity ELSE d.server END",
                 "JOIN databases d ON d.id = q.database_id",
-                "q.due_at <= $1".into(),
                 "q.state IN ('active', 'ending') DESC, q.attempts, q.due_at",
             ),
             Self::Outbox => (
                 "CASE kind WHEN 'webhook' THEN recipient ELSE 'smtp' END",
                 "",
-                "status = 'queued' AND coalesce(not_before <= $1, true)".into(),
-                "kind IN ('code', 'request') DESC, kind = 'bulletin', attempts, created_at",
+                "kind IN ('code', 'request', 'alarm', 'overdue') DESC, kind = 'bulletin', attempts, created_at",
             ),
-            Self::Watches(interval) => (
+            Self::Watches(_) => (
                 // A database with a ticket or an alarm does not queue behind the idle ones.
                 "d.server || (EXISTS (SELECT FROM alarms WHERE database_id = d.id) OR EXISTS (
                      SELECT FROM tickets WHERE database_id = d.id AND state IN ('enabling', 'active', 'ending')))",
                 "JOIN databases d USING (id)",
-                format!(
-                    "(due_at <= $1 OR due_at > $2 + interval '{} seconds')",
-                    interval.num_seconds()
-                ),
                 "due_at",
             ),
-            Self::Proposals => ("'ledger'", "", "due_at <= $1".into(), "due_at"),
-Self::Arrivals => ("server", "", "due_at <= $1".into(), "due_at"),
-            Self::AuditImports => (
-                "d.server",
-                "JOIN tickets t USING (id) JOIN databases d ON d.id = t.database_id",
-                "q.due_at <= $1".into(),
-                "q.due_at",
-            ),
+            Self::Proposals => ("'ledger'", "", "due_at"),
+            Self::Arrivals => ("server", "", "due_at"),
+            Self::AuditImports => ("d.server", "JOIN tickets t USING (id) JOIN databases d ON d.id = t.database_id", "q.due_at"),
         };
+        let (table, is_due) = (self.table(), self.is_due());
         let sql = format!(
-            "SELECT q.id, {lane} AS lane FROM {} q {join} WHERE {is_due} AND {FREE} AND {lane} <> ALL($3) ORDER BY {order} LIMIT 256",
-            self.table()
+            "SELECT q.id, {lane} AS lane FROM {table} q {join} WHERE {is_due} AND {lane} <> ALL($3) ORDER BY {order} LIMIT {DUE_AT_ONCE}"
         );
         store.rows(&sql, [now.into(), (now + HORIZON).into(), full_lanes.into()]).await
     }
 
     /// Returns those of `ids` that this server won.
     pub async fn claim(self, store: &Store, ids: Vec<Uuid>, now: Time) -> Result<Vec<Uuid>> {
-        let table = self.table();
+        let (table, is_due) = (self.table(), self.is_due());
         let sql = format!(
             "UPDATE {table} SET lease_until = $4 WHERE id IN (
-                 SELECT id FROM {table} q WHERE id = ANY($3) AND {FREE} FOR NO KEY UPDATE SKIP LOCKED
+                 SELECT id FROM {table} q WHERE id = ANY($3) AND {is_due} FOR NO KEY UPDATE SKIP LOCKED
              ) RETURNING id"
         );
         store
@@ -103,9 +111,12 @@ Self::Arrivals => ("server", "", "due_at <= $1".into(), "due_at"),
             .await
     }
 
+    /// Skips a locked row, which nobody can claim either, so that one stuck ticket holds up no other.
     pub async fn renew(self, store: &Store, ids: Vec<Uuid>, now: Time) -> Result<()> {
         let sql = format!(
-            "UPDATE {} SET lease_until = $2 WHERE id = ANY($1) AND lease_until IS NOT NULL",
+            "UPDATE {0} SET lease_until = $2 WHERE id IN (
+                 SELECT id FROM {0} WHERE id = ANY($1) AND lease_until IS NOT NULL FOR NO KEY UPDATE SKIP LOCKED
+             )",
             self.table()
         );
         store.run(&sql, [ids.into(), (now + LEASE).into()]).await.map(drop)

@@ -6,16 +6,20 @@ pub mod approvers;
 pub mod arrivals;
 pub mod audit_imports;
 pub mod codes;
+mod connect;
 pub mod customers;
 pub mod database_list;
 pub mod databases;
 pub mod dedicated;
 pub mod gateway_sessions;
+pub mod installation;
 pub mod inventories;
 pub mod journal;
 pub mod leases;
 pub mod outbox;
+pub mod privileges;
 pub mod proposals;
+pub mod resealing;
 mod schema;
 pub mod signals;
 pub mod signing_keys;
@@ -29,29 +33,15 @@ pub mod webhooks;
 
 use std::ops::Deref;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseExecutor, DatabaseTransaction, DbBackend,
-    FromQueryResult, SqlxPostgresConnector, Statement, TransactionTrait, TryGetable, Value,
+    FromQueryResult, Statement, TransactionTrait, TryGetable, Value,
 };
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, Executor};
 
+pub use self::connect::Migration;
 use crate::keys::Keys;
-
-const POOL_SIZE: u32 = 16;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// A commit must be durable, a row must be read anew once its lock is won, and a server that
-/// vanishes in a transaction must not keep its locks. A log outgrows its statistics in seconds, and
-/// the planner would then sort all of it for each page, or spend longer compiling than reading.
-const SESSION_SETTINGS: &str = "
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
-    SET default_transaction_isolation = 'read committed';
-    SET enable_bitmapscan = off; SET jit = off;
-    SET idle_in_transaction_session_timeout = '10s'";
 
 /// The ledger database together with the keys for its rows.
 pub struct Store {
@@ -68,40 +58,6 @@ enum Link {
 pub struct Tx(Store);
 
 impl Store {
-    /// Connects, migrates, and makes sure that `keys` are the ones that the rows were written with.
-    pub async fn open(options: PgConnectOptions, keys: Keys) -> Result<Self> {
-        let options = options.disable_statement_logging();
-        // The pool would retry in silence and then report only that it timed out.
-        let first = tokio::time::timeout(CONNECT_TIMEOUT, options.connect()).await;
-        let first = first
-            .map_err(anyhow::Error::from)
-            .and_then(|first| first.map_err(|error| plainly(&error)));
-        first.context(
-            "cannot connect to the ledger database: check GLASSGATE_DATABASE_URL, and that the database exists",
-        )?.close().await?;
-
-        let pool = PgPoolOptions::new()
-            .max_connections(POOL_SIZE)
-            .acquire_timeout(CONNECT_TIMEOUT)
-            .after_connect(|connection, _| {
-                Box::pin(async move { connection.execute(SESSION_SETTINGS).await.map(drop) })
-            })
-            .test_before_acquire(false)
-            .before_acquire(|connection, about| {
-                Box::pin(async move {
-                    if about.idle_for > Duration::from_secs(1) {
-                        connection.ping().await?;
-                    }
-                    Ok(true)
-                })
-            })
-            .connect_lazy_with(options);
-        let pool = SqlxPostgresConnector::from_sqlx_postgres_pool(pool);
-        let store = Self { link: Link::Pool(pool), keys: Arc::new(keys) };
-        schema::prepare(&store).await?;
-        Ok(store)
-    }
-
     pub async fn begin(&self) -> Result<Tx> {
         let link = Link::Transaction(self.pool()?.begin().await?);
         Ok(Tx(Self { link, keys: self.keys.clone() }))

@@ -1,10 +1,10 @@
 //! Brings the ledger database up to date.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use sea_orm::{ConnectionTrait, DbErr, RuntimeErr};
 use sea_orm_migration::{MigrationName, MigrationTrait, MigratorTrait, SchemaManager};
 
-use super::{Store, plainly, signing_keys};
+use super::{Store, Tx, installation, plainly};
 
 struct SqlFile {
     name: &'static str,
@@ -49,33 +49,39 @@ impl MigrationTrait for SqlFile {
     }
 }
 
-pub async fn prepare(store: &Store) -> Result<()> {
+/// Needs no right but to read.
+pub async fn is_behind(store: &Store) -> Result<bool> {
+    if !store.value("SELECT to_regclass('seaql_migrations') IS NOT NULL", []).await? {
+        return Ok(true);
+    }
+    let may_read = "SELECT has_table_privilege('seaql_migrations', 'SELECT')";
+    ensure!(
+        store.value::<bool, 0>(may_read, []).await?,
+        "the role in GLASSGATE_DATABASE_URL has no rights on the ledger: run `glassgate migrate` with its owner in GLASSGATE_MIGRATION_URL"
+    );
+    let (applied, known) = (
+        store.column::<String, 0>("SELECT version FROM seaql_migrations", []).await?,
+        Migrator::migrations(),
+    );
+    if let Some(name) = applied.iter().find(|name| known.iter().all(|known| known.name() != *name))
+    {
+        bail!("a newer Glassgate has migrated the ledger database ({name}): run that version");
+    }
+    Ok(applied.len() < known.len())
+}
+
+/// Others wait until the caller commits.
+pub async fn migrate(store: &Store, cure: &str) -> Result<Tx> {
     let tx = store.begin().await?;
     tx.take_turn("migrate").await?;
-    let migrated = Migrator::up(tx.orm(), None).await.map_err(|error| match error {
-        DbErr::Exec(RuntimeErr::SqlxError(error)) | DbErr::Query(RuntimeErr::SqlxError(error)) => {
-            plainly(&error)
-        }
-        other => other.into(),
-    });
-    migrated.context(
-        "cannot migrate the ledger database, which the role in GLASSGATE_DATABASE_URL must own",
-    )?;
-
-    let key_id = store.keys.id();
-    tx.run(
-        "INSERT INTO installation (key_id) VALUES ($1) ON CONFLICT DO NOTHING",
-        [(&key_id).into()],
-    )
-    .await?;
-    let expected: String = tx.value("SELECT key_id FROM installation", []).await?;
-    ensure!(
-        expected == key_id,
-        "GLASSGATE_SECRET_KEY is not the key of this ledger database: its id is {key_id}, and the \
-         ledger's is {expected}. Use the key that this ledger was set up with."
-    );
-    if signing_keys::all(&tx).await?.is_empty() {
-        signing_keys::add(&tx).await?;
+    if is_behind(&tx).await? {
+        let migrated = Migrator::up(tx.orm(), None).await.map_err(|error| match error {
+            DbErr::Exec(RuntimeErr::SqlxError(error))
+            | DbErr::Query(RuntimeErr::SqlxError(error)) => plainly(&error),
+            other => other.into(),
+        });
+        migrated.with_context(|| format!("cannot migrate the ledger database: {cure}"))?;
+        installation::found(&tx).await?;
     }
-    tx.commit().await
+    Ok(tx)
 }

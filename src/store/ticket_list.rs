@@ -7,9 +7,12 @@ use sea_orm::{
 };
 use uuid::Uuid;
 
-use super::Store;
 use super::tickets::{Column, Entity, Stored};
+use super::{Store, Tx};
 use crate::domain::{State, Ticket, Time};
+
+/// Since when an unfinished ticket should have been closed. It is null or ahead if it should not.
+const CLOSING_DUE: &str = "least(planned_end, ending_since)";
 
 #[derive(Default)]
 pub struct Filter {
@@ -75,15 +78,33 @@ pub async fn next_due(store: &Store, now: Time) -> Result<Option<Time>> {
 pub struct Tally {
     pub state: String,
     pub tickets: i64,
-    /// Those past their planned end.
+    /// Those that should be closed, and are not confirmed so.
     pub overdue: i64,
 }
 
 pub async fn tally(store: &Store, now: Time) -> Result<Vec<Tally>> {
-    let sql = "SELECT state, count(*) AS tickets,
-                      count(*) FILTER (WHERE due_at IS NOT NULL AND planned_end < $1) AS overdue
-               FROM tickets GROUP BY state";
-    store.rows(sql, [now.into()]).await
+    let sql = format!(
+        "SELECT state, count(*) AS tickets, count(*) FILTER (WHERE due_at IS NOT NULL AND {CLOSING_DUE} < $1) AS overdue
+         FROM tickets GROUP BY state"
+    );
+    store.rows(&sql, [now.into()]).await
+}
+
+/// Those of which no admin has been told, and that fell due before `late`, or before `failing` if a try has failed.
+pub async fn overdue(store: &Store, late: Time, failing: Time) -> Result<Vec<Uuid>> {
+    let sql = format!(
+        "SELECT id FROM tickets WHERE due_at <= $2 AND NOT is_alerted
+         AND {CLOSING_DUE} < CASE WHEN last_error IS NULL THEN $1 ELSE $2 END"
+    );
+    store.column(&sql, [late.into(), failing.into()]).await
+}
+
+/// Returns those that no other server has marked.
+pub async fn mark_alerted(tx: &Tx, ids: Vec<Uuid>) -> Result<Vec<Uuid>> {
+    let sql = "UPDATE tickets SET is_alerted = true WHERE id IN (
+                   SELECT id FROM tickets WHERE id = ANY($1) AND due_at IS NOT NULL AND NOT is_alerted FOR NO KEY UPDATE SKIP LOCKED
+               ) RETURNING id";
+    tx.column(sql, [ids.into()]).await
 }
 
 pub async fn any_unfinished_on(store: &Store, database_id: Uuid) -> Result<bool> {
@@ -104,7 +125,7 @@ pub async fn unfinished(
     limit: usize,
 ) -> Result<Vec<Stored>> {
     let is_stuck = Expr::cust_with_values(
-        "(last_error IS NOT NULL OR coalesce(planned_end < $1, false))",
+        format!("(last_error IS NOT NULL OR coalesce({CLOSING_DUE} < $1, false))"),
         [overdue_before],
     );
     let query = Entity::find()

@@ -44,6 +44,7 @@ pub struct Model {
     waiting_for: Option<String>,
     stop_order: Option<String>,
     remind_at: Option<DateTimeUtc>,
+    ending_since: Option<DateTimeUtc>,
 }
 
 #[derive(Copy, Clone, Debug, EnumIter, DeriveRelation)]
@@ -63,6 +64,7 @@ pub struct Stored {
     /// Why it is taking time although nothing is wrong.
     pub waiting_for: Option<String>,
     pub remind_at: Option<DateTimeUtc>,
+    pub ending_since: Option<DateTimeUtc>,
     pub stop_order: Option<EndReason>,
     pub(super) sealed_account: Option<Vec<u8>>,
 }
@@ -80,6 +82,7 @@ impl Stored {
             attempts: 0,
             last_error: None,
             waiting_for: None,
+            ending_since: None,
             stop_order: None,
             sealed_account: None,
         }
@@ -120,6 +123,7 @@ impl Stored {
             consents: serde_json::to_value(&ticket.consents)?,
             ready_at: ticket.ready_at,
             remind_at: self.remind_at,
+            ending_since: self.ending_since,
             granted: ticket.granted.map(serde_json::to_value).transpose()?,
             granted_by: text(&ticket.granted_by),
             denied_by: text(&ticket.denied_by),
@@ -131,7 +135,7 @@ impl Stored {
             revoked_by: text(&ticket.revoked_by),
             explanation: ticket.explanation.clone(),
             // Closing an edited ticket must not vouch for the edit.
-            mac: if self.intact { store.keys.mac(&("ticket", ticket))? } else { vec![] },
+            mac: if self.intact { store.keys.tag(&("ticket", ticket))? } else { vec![] },
             sealed_account: self.sealed_account.clone().filter(|_| !ticket.state.is_final()),
             idempotency_key: None,
             retry_at: None,
@@ -173,6 +177,7 @@ impl Model {
             last_error: self.last_error,
             waiting_for: self.waiting_for,
             remind_at: self.remind_at,
+            ending_since: self.ending_since,
             stop_order: self.stop_order.and_then(|reason| reason.parse().ok()),
             sealed_account: self.sealed_account,
         })

@@ -38,7 +38,7 @@ pub async fn create(
     let id = Uuid::new_v4();
     let token = format!("gg_{}", random_secret());
     let (hash, kind) = (hash(&token), kind.to_string());
-    let mac = store.keys.mac(&("token", &hash, &kind, user_id, expires_at))?;
+    let mac = store.keys.tag(&("token", &hash, &kind, user_id, expires_at))?;
     store
         .run(
             "INSERT INTO staff_tokens (hash, kind, user_id, created_at, expires_at, mac, id, name)

@@ -98,7 +98,7 @@ pub async fn save(tx: &Tx, user: &User) -> Result<()> {
         subject: user.subject.clone(),
         mac: vec![],
     };
-    let mac = tx.keys.mac(&row.facts())?;
+    let mac = tx.keys.tag(&row.facts())?;
     let replace = OnConflict::column(Column::Id).update_columns(Column::iter().skip(1)).to_owned();
     Entity::insert(Model { mac, ..row }.into_active_model())
         .on_conflict(replace)

@@ -125,7 +125,7 @@ impl FromRequest for Submitted {
                 |_: &Error| drop(request.extensions_mut().insert(Unsent(body.clone())));
             let by = SignedIn::identify(&request).await.inspect_err(keep_the_form)?;
             let token = hex::decode(parse_form::<Token>(&body)?.csrf).unwrap_or_default();
-            if !app_of(&request)?.store.keys.vouches_for(&("csrf", &by.session), &token) {
+            if !app_of(&request)?.store.keys.is_mac_of(&("csrf", &by.session), &token) {
                 return Err(Error::Forbidden(
                     "This form is out of date. Go back, reload the page and send it again.".into(),
                 )

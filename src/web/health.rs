@@ -44,7 +44,7 @@ pub async fn metrics(app: Data<App>, gateway: Data<Gateway>) -> Result<HttpRespo
     registry.register("tickets", "Tickets by state", by_state);
     registry.register(
         "overdue_closings",
-        "Tickets past their planned end and not confirmed closed",
+        "Tickets that are over, and whose accounts are not confirmed closed",
         ConstGauge::new(overdue),
     );
     registry.register(

@@ -14,6 +14,7 @@ mod statements;
 
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use actix_web::middleware::from_fn;
 use actix_web::web::{Data, PayloadConfig, scope, to};
@@ -28,14 +29,22 @@ use crate::workflow::App;
 /// Far above the longest valid form, so that an over-long field gets its own message and is kept.
 const BODY_LIMIT: usize = 4 << 20;
 
+const THREADS: usize = 4;
+const LEDGER_CONNECTIONS_PER_THREAD: u32 = 4;
+
 pub fn server(
-    app: Arc<App>,
+    app: &App,
     gateway: Arc<Gateway>,
     proxies: Vec<IpNet>,
     listener: TcpListener,
-) -> std::io::Result<dev::Server> {
+) -> anyhow::Result<dev::Server> {
     let proxies = Data::new(guards::TrustedProxies(proxies));
+    let workers = std::thread::available_parallelism().map_or(2, |cores| cores.get().min(THREADS));
+    let apps = (0..workers).map(|_| app.with_own_pool(LEDGER_CONNECTIONS_PER_THREAD).map(Arc::new));
+    let (apps, started) =
+        (apps.collect::<anyhow::Result<Vec<_>>>()?, Arc::new(AtomicUsize::new(0)));
     let server = HttpServer::new(move || {
+        let app = &apps[started.fetch_add(1, Ordering::Relaxed) % workers];
         let mut service = actix_web::App::new()
             .app_data(Data::from(app.clone()))
             .app_data(Data::from(gateway.clone()))
@@ -50,7 +59,6 @@ pub fn server(
             .default_service(to(api::unmatched))
             .wrap(from_fn(middleware::wrap))
     });
-    let workers = std::thread::available_parallelism().map_or(2, |cores| cores.get().min(8));
     Ok(server
         .workers(workers)
         .disable_signals()

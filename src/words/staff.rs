@@ -41,6 +41,7 @@ impl Words {
             Fact::WebhookAdded { .. } => words.say("event-webhook"),
             Fact::WebhookRemoved { .. } => words.say("event-webhook-removed"),
             Fact::KeyAdded { .. } => words.say("event-key"),
+            Fact::Rekeyed { .. } => words.say("event-rekeyed"),
             Fact::Compared { comparison } => words.counting(comparison.count).say("event-compared"),
             Fact::StrayClosed { stray, .. } => {
                 words.with("account", &stray.account).say("event-stray-closed")

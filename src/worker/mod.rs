@@ -6,8 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::TimeDelta;
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+use self::queue::{LEDGER_TIMEOUT, work};
 use crate::clock;
 use crate::domain::Origin;
 use crate::notify::delivery::{Couriers, deliver};
@@ -15,7 +17,11 @@ use crate::notify::smtp::Mailer;
 use crate::outbound::Outbound;
 use crate::store::leases::Queue;
 use crate::store::signals;
-use crate::workflow::{App, Pace, arrivals, audit, erasure, lifecycle, proposals, upkeep, watch};
+use crate::workflow::{
+    App, Pace, arrivals, audit, erasure, lifecycle, overdue, proposals, upkeep, watch,
+};
+
+const OVERDUE_POLL: Duration = Duration::from_secs(2);
 
 /// Runs until `stop`, and then lets the work in hand finish.
 pub async fn run(
@@ -25,40 +31,44 @@ pub async fn run(
     stop: CancellationToken,
 ) {
     let couriers = Arc::new(Couriers { mailer, outbound: Outbound::default() });
-    let tickets = queue::work(&app, Queue::Tickets, &stop, |id| {
-        let app = app.clone();
-        async move { Ok(lifecycle::advance(&app, id).await.map(|()| Pace::Steady)?) }
-    });
-    let mail = queue::work(&app, Queue::Outbox, &stop, |id| {
-        let (app, couriers) = (app.clone(), couriers.clone());
-        async move { deliver(&app.store, &app.site, &couriers, id).await.map(|()| Pace::Steady) }
-    });
-    let watches = queue::work(&app, Queue::Watches(app.watch_interval), &stop, |id| {
-        let app = app.clone();
-        async move { Ok(watch::look(&app, id).await?) }
-    });
-    let audits = queue::work(&app, Queue::AuditImports, &stop, |id| {
-        let app = app.clone();
-        async move { Ok(audit::import(&app, id).await?) }
-    });
-    let changes = queue::work(&app, Queue::Proposals, &stop, |id| {
-        let app = app.clone();
-        async move { Ok(proposals::advance(&app, id).await.map(|()| Pace::Steady)?) }
-    });
-    let checks = queue::work(&app, Queue::Arrivals, &stop, |id| {
-        let app = app.clone();
-        async move { Ok(arrivals::check(&app, id).await.map(|()| Pace::Steady)?) }
-    });
+    let mail = |app: Arc<App>, id| {
+        let couriers = couriers.clone();
+        async move { steady(deliver(&app.store, &app.site, &couriers, id).await) }
+    };
+    let (app, stop) = (&app, &stop);
     tokio::join!(
-        checks,
-        changes,
-        tickets,
-        mail,
-        watches,
-        audits,
-        stop.run_until_cancelled(relay_signals(&app)),
-        stop.run_until_cancelled(tidy(&app, retention))
+        work(app, Queue::Tickets, stop, async |app, id| steady(lifecycle::advance(&app, id).await)),
+        work(app, Queue::Outbox, stop, mail),
+        work(app, Queue::Watches(app.watch_interval), stop, async |app, id| Ok(watch::look(
+            &app, id
+        )
+        .await?)),
+        work(app, Queue::AuditImports, stop, async |app, id| Ok(audit::import(&app, id).await?)),
+        work(app, Queue::Proposals, stop, async |app, id| steady(
+            proposals::advance(&app, id).await
+        )),
+        work(app, Queue::Arrivals, stop, async |app, id| steady(arrivals::check(&app, id).await)),
+        stop.run_until_cancelled(relay_signals(app)),
+        stop.run_until_cancelled(alert_of_overdue(app)),
+        stop.run_until_cancelled(tidy(app, retention))
     );
+}
+
+fn steady(outcome: Result<(), impl Into<anyhow::Error>>) -> anyhow::Result<Pace> {
+    outcome.map(|()| Pace::Steady).map_err(Into::into)
+}
+
+/// Apart from the tickets' queue, which is what may be stuck.
+async fn alert_of_overdue(app: &App) {
+    let mut seen = vec![];
+    loop {
+        tokio::time::sleep(OVERDUE_POLL).await;
+        match timeout(LEDGER_TIMEOUT, overdue::alert(app, std::mem::take(&mut seen))).await {
+            Ok(Ok(overdue)) => seen = overdue,
+            Ok(Err(error)) => tracing::warn!("cannot look for overdue closings: {error}"),
+            Err(_) => {}
+        }
+    }
 }
 
 /// Lets a change on another server wake this one.

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
 use crate::clock;
-use crate::store::leases::{Due, Queue};
+use crate::store::leases::{DUE_AT_ONCE, Due, Queue};
 use crate::store::ticket_list;
 use crate::workflow::{App, Pace};
 
@@ -20,10 +20,12 @@ const JOBS_IN_ALL: usize = 256;
 /// How often the wall clock is looked at, whatever it has done in between.
 const POLL: Duration = Duration::from_millis(500);
 const RENEWAL: Duration = Duration::from_secs(1);
-const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
+pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 const JOB_TIMEOUT: Duration = Duration::from_secs(300);
 const FIRST_REST: Duration = Duration::from_secs(1);
 const LONGEST_REST: Duration = Duration::from_secs(60);
+/// With a backlog, searching it again takes at most this share of the time.
+const SEARCH_SHARE: u32 = 10;
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
 
 struct Jobs<'a> {
@@ -34,16 +36,17 @@ struct Jobs<'a> {
     rests: HashMap<String, (Instant, Duration)>,
     running: HashMap<task::Id, Due>,
     renewed: Instant,
+    /// What the last search found and has no room yet, most urgent first.
+    backlog: Vec<Due>,
+    next_search: Instant,
 }
 
-pub async fn work<F>(
-    app: &Arc<App>,
-    queue: Queue,
-    stop: &CancellationToken,
-    job: impl Fn(Uuid) -> F,
-) where
+pub async fn work<F, J>(app: &Arc<App>, queue: Queue, stop: &CancellationToken, job: J)
+where
+    J: Fn(Arc<App>, Uuid) -> F,
     F: Future<Output = Result<Pace>> + Send + 'static,
 {
+    let job = |id| job(app.clone(), id);
     let mut changes = app.changes();
     let mut jobs = Jobs {
         app,
@@ -52,6 +55,8 @@ pub async fn work<F>(
         rests: HashMap::new(),
         running: HashMap::new(),
         renewed: Instant::now(),
+        backlog: vec![],
+        next_search: Instant::now(),
     };
     while !stop.is_cancelled() {
         changes.mark_unchanged();
@@ -62,7 +67,7 @@ pub async fn work<F>(
         });
         tokio::select! {
             Some(finished) = jobs.tasks.join_next_with_id() => jobs.forget(finished),
-            _ = changes.changed() => {}
+            _ = changes.changed(), if queue.is_urgent() => {}
             () = sleep(pause) => {}
             () = stop.cancelled() => {}
         }
@@ -106,15 +111,26 @@ impl Jobs<'_> {
             self.renewed = Instant::now();
         }
         let now = clock::now();
-        let (claimed, lane_filled_up) = self.claim().await?;
+        let is_searching = self.backlog.is_empty() || Instant::now() >= self.next_search;
+        let may_hide_more = is_searching && self.search().await?;
+        let chosen = self.choose();
+        let (wanted, claimed) = (chosen.len(), self.claim(chosen).await?);
+        let has_lost_some = claimed.len() < wanted;
         for due in claimed {
             let task =
                 self.tasks.spawn(supervise(self.app.clone(), self.queue, due.id, job(due.id)));
             self.running.insert(task.id(), due);
         }
         // One lane's backlog may have hidden the others' work.
-        if lane_filled_up {
+        if may_hide_more && wanted > 0 {
+            self.next_search = Instant::now();
             return Ok(Duration::ZERO);
+        }
+        if has_lost_some && !self.backlog.is_empty() {
+            return Ok(Duration::ZERO);
+        }
+        if !is_searching {
+            return Ok((self.next_search - Instant::now()).min(POLL));
         }
         let next = match self.queue {
             Queue::Tickets => ticket_list::next_due(store, now).await?,
@@ -123,7 +139,8 @@ impl Jobs<'_> {
         Ok(next.map_or(POLL, |next| (next - clock::now()).to_std().unwrap_or_default().min(POLL)))
     }
 
-    async fn claim(&self) -> Result<(Vec<Due>, bool)> {
+    /// How many of each lane's places are taken.
+    fn load(&self) -> HashMap<String, usize> {
         let mut load = HashMap::<String, usize>::new();
         for due in self.running.values() {
             *load.entry(due.lane.clone()).or_default() += 1;
@@ -133,30 +150,41 @@ impl Jobs<'_> {
             *load.entry(lane.clone()).or_default() +=
                 if *until > Instant::now() { JOBS_PER_LANE } else { JOBS_PER_LANE - 1 };
         }
-        let full = load
-            .iter()
-            .filter(|(_, jobs)| **jobs >= JOBS_PER_LANE)
-            .map(|(lane, _)| lane.clone())
-            .collect();
-        let mut due = self.queue.due(&self.app.store, full, clock::now()).await?;
-        due.retain(|due| self.running.values().all(|running| running.id != due.id));
-        let wanted = due.len();
-        due.retain(|due| {
+        load
+    }
+
+    /// Renews the backlog of the lanes that have room. Returns whether there may be more.
+    async fn search(&mut self) -> Result<bool> {
+        let is_full = |(lane, jobs)| (jobs >= JOBS_PER_LANE).then_some(lane);
+        let (full, started): (Vec<String>, _) =
+            (self.load().into_iter().filter_map(is_full).collect(), Instant::now());
+        self.backlog.retain(|due| full.contains(&due.lane));
+        let mut found = self.queue.due(&self.app.store, full, clock::now()).await?;
+        self.next_search = started + (started.elapsed() * SEARCH_SHARE).min(POLL);
+        let is_cut_short = found.len() == DUE_AT_ONCE;
+        found.retain(|due| self.running.values().all(|running| running.id != due.id));
+        self.backlog.append(&mut found);
+        Ok(is_cut_short)
+    }
+
+    /// Takes from the backlog what there is room for.
+    fn choose(&mut self) -> Vec<Due> {
+        let (mut load, room) = (self.load(), JOBS_IN_ALL - self.running.len());
+        let fits = |due: &mut Due| {
             let jobs = load.entry(due.lane.clone()).or_default();
             *jobs += 1;
             *jobs <= JOBS_PER_LANE
-        });
-        let lane_filled_up = due.len() < wanted;
-        due.truncate(JOBS_IN_ALL - self.running.len());
-        if !due.is_empty() {
-            let won = self
-                .queue
-                .claim(&self.app.store, due.iter().map(|due| due.id).collect(), clock::now())
-                .await?;
-            due.retain(|due| won.contains(&due.id));
+        };
+        self.backlog.extract_if(.., fits).take(room).collect()
+    }
+
+    async fn claim(&self, mut chosen: Vec<Due>) -> Result<Vec<Due>> {
+        if !chosen.is_empty() {
+            let ids = chosen.iter().map(|due| due.id).collect();
+            let won = self.queue.claim(&self.app.store, ids, clock::now()).await?;
+            chosen.retain(|due| won.contains(&due.id));
         }
-        let lane_filled_up = lane_filled_up && !due.is_empty();
-        Ok((due, lane_filled_up))
+        Ok(chosen)
     }
 }
 

@@ -13,7 +13,7 @@ use crate::domain::{
 use crate::ledger::Fact;
 use crate::ledger::listing::{self, Page, Selection};
 use crate::ledger::statements::StatementText;
-use crate::links::{self, Audience};
+use crate::links::{self, Audience, Shown};
 use crate::notify::Notice;
 use crate::store::approvers::{Approver, Roster};
 use crate::store::tickets::{self, Stored};
@@ -32,9 +32,12 @@ pub struct Visit {
 
 /// Reads only, so that a mail scanner that follows the link changes nothing.
 pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Visit> {
-    let (link, expires_at) = links::decode(&app.store.keys, Audience::Ticket, token)
-        .map_err(|_| Error::broken_link())?;
-    let stored = tickets::get(&app.store, link.subject_id).await?.ok_or_else(Error::broken_link)?;
+    let shown @ Shown { link, expires_at, .. } =
+        links::decode(&app.store.keys, Audience::Ticket, token).ok_or_else(Error::broken_link)?;
+    let stored = tickets::get(&app.store, link.subject_id)
+        .await?
+        .filter(|stored| shown.can_be_of_a_subject_from(stored.ticket.requested_at))
+        .ok_or_else(Error::broken_link)?;
     let customer = customers::get(&app.store, stored.ticket.terms.customer.id).await?;
     let (locale, now) = (customer.policy.locale(), clock::now());
     let approver = Roster::of(&app.store, customer.id)

@@ -1,17 +1,22 @@
 //! How the requester of an open ticket connects.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
+use tokio::time::{Instant, timeout_at};
 use utoipa::ToSchema;
+use uuid::Uuid;
 
-use super::{App, Error, Result};
+use super::{App, Error, Result, tickets};
 use crate::clock;
-use crate::domain::Staff;
+use crate::domain::{Staff, State};
 use crate::store::databases;
 use crate::store::tickets::Stored;
 use crate::target::{Account, Connection, oracle, postgres};
+
+const WAIT_FOR_OPENING: Duration = Duration::from_secs(1);
 
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
@@ -45,6 +50,20 @@ pub struct OracleCredentials {
     pub connection_strings: BTreeMap<String, String>,
     pub sql_web_url: Option<String>,
     pub needs_wallet: Option<bool>,
+}
+
+/// Waits a moment for an account that is about to open, so that a script need not ask again and again.
+pub async fn once_open(app: &App, staff: &Staff, id: Uuid) -> Result<Credentials> {
+    let (mut changes, deadline) = (app.changes(), Instant::now() + WAIT_FOR_OPENING);
+    loop {
+        let stored = tickets::get(app, staff, id).await?;
+        let is_opening = matches!(stored.ticket.state, State::Approved | State::Enabling)
+            && !stored.ticket.waits_for_operator();
+        if !is_opening || Instant::now() >= deadline {
+            return of(app, staff, &stored).await;
+        }
+        timeout_at(deadline, changes.changed()).await.ok();
+    }
 }
 
 pub async fn of(app: &App, staff: &Staff, stored: &Stored) -> Result<Credentials> {

@@ -1,4 +1,4 @@
-//! Enrols, checks, moves and removes the customers' databases.
+//! Finds, enrols, moves and removes the customers' databases.
 
 use uuid::Uuid;
 
@@ -12,7 +12,9 @@ use crate::ledger::{Fact, Leaf};
 use crate::notify::announce;
 use crate::store::customers::{self, Customer};
 use crate::store::databases::{self, Database};
-use crate::store::{Store, Tx, alarms, arrivals, database_list, ticket_list, watches};
+use crate::store::{
+    Store, Tx, alarms, arrivals, database_list, installation, ticket_list, watches,
+};
 use crate::target::oracle::Oci;
 use crate::target::{Check, Connection};
 
@@ -91,7 +93,7 @@ pub async fn of_matching_customers(
     Ok(customers.iter().map(|customer| (customer.clone(), names(customer))).collect())
 }
 
-async fn run_check(oci: &Oci, connection: &Connection) -> Result<Check> {
+pub(super) async fn run_check(oci: &Oci, connection: &Connection) -> Result<Check> {
     connection.target(oci).check().await.map_err(|error| Error::Conflict(error.to_string()))
 }
 
@@ -105,7 +107,7 @@ async fn require_free(tx: &Tx, database: &Database, replaces: Option<Uuid>) -> R
             database.name
         ));
     }
-    if databases::identity_of_ledger(tx).await? == database.identity {
+    if installation::identity(tx).await? == database.identity {
         return refuse("it is Glassgate's own ledger, which holds every customer's record".into());
     }
     match databases::by_identity(tx, &database.identity).await? {
@@ -271,55 +273,4 @@ pub async fn remove(store: &Store, origin: &Origin, customer: &str, name: &str) 
         retire(&tx, origin, &find(&tx, &customer, name).await?, None).await?;
     }
     Ok(tx.commit().await?)
-}
-
-async fn check_same_database(oci: &Oci, database: &Database) -> Result<Check> {
-    let mut check = run_check(oci, &database.connection).await?;
-    if check.problems.is_empty() && check.identity != database.identity {
-        check.problems.push(
-            "The address leads to another database than the one that was enrolled. To replace it, remove it and add the new one.".into(),
-        );
-    }
-    Ok(check)
-}
-
-/// Checks an enrolled database, and keeps the result.
-pub(super) async fn recheck(store: &Store, oci: &Oci, database: &Database) -> Result<Check> {
-    let checked = check_same_database(oci, database).await;
-    let result = match &checked {
-        Ok(check) if check.problems.is_empty() => Ok(check),
-        Ok(check) => Err(check.problems.join(" ")),
-        Err(error) => Err(error.to_string()),
-    };
-    databases::save_check(store, database.id, result, clock::now()).await?;
-    checked
-}
-
-pub async fn check(store: &Store, oci: &Oci, customer: &str, name: &str) -> Result<Enrolled> {
-    let database = find_or_admit(store, oci, &find_customer(store, customer).await?, name).await?;
-    Ok(Enrolled { check: recheck(store, oci, &database).await?, proposal: None })
-}
-
-/// Takes a new password or host name for the same database. It can never lead to another one.
-pub async fn repoint(
-    store: &Store,
-    oci: &Oci,
-    origin: &Origin,
-    customer: &str,
-    name: &str,
-    connection: Connection,
-) -> Result<Enrolled> {
-    let database =
-        Database { connection, ..find(store, &find_customer(store, customer).await?, name).await? };
-    let check = check_same_database(oci, &database).await?;
-    if check.problems.is_empty() {
-        let (tx, now) = (enrolment::begin(store).await?, clock::now());
-        databases::save_connection(&tx, &database).await?;
-        databases::save_check(&tx, database.id, Ok(&check), now).await?;
-        let fact =
-            Fact::ConnectionChanged { name: database.name, target_identity: database.identity };
-        announce(&tx, database.customer_id, Leaf::new(fact, origin, now)).await?;
-        tx.commit().await?;
-    }
-    Ok(Enrolled { check, proposal: None })
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use super::transitions::{Change, apply};
-use super::{App, Error, Result, conversation, reports, watch};
+use super::{App, Error, Result, conversation, reports, strays};
 use crate::clock;
 use crate::domain::{EndReason, Event, Origin, State, Stray, Ticket};
 use crate::ledger::Fact;
@@ -116,7 +116,7 @@ async fn enable(app: &App, id: Uuid) -> Result<Next> {
         change.apply(Event::Stop(EndReason::OperatorDisabled), &Origin::SYSTEM).await?;
         return change.commit().await.map(|_| Next::LookAgain);
     }
-    watch::take_turn(&change.tx, change.ticket().terms.database.id).await?;
+    strays::take_turn(&change.tx, change.ticket().terms.database.id).await?;
     if let Some(ahead) = ticket_list::ahead_of(&change.tx, change.ticket()).await? {
         let stored = change.abandon();
         return wait(
@@ -163,7 +163,7 @@ async fn open(app: &App, stored: &Stored, grant: &ApprovedGrant) -> Result<Next>
         Ok(_) => Event::GiveUp { cause: TOO_LATE.into() },
         Err(TargetError::Refused(cause)) => Event::GiveUp { cause },
         Err(ref error @ TargetError::Stray(ref stray)) => {
-            watch::raise_at_once(app, ticket.terms.database.id, Stray::clone(stray)).await?;
+            strays::raise_at_once(app, ticket.terms.database.id, Stray::clone(stray)).await?;
             Event::GiveUp { cause: error.to_string() }
         }
         Err(error) => return postpone(app, stored, error).await,

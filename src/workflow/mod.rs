@@ -7,7 +7,9 @@ pub mod challenge;
 pub mod consent;
 pub mod conversation;
 pub mod credentials;
+pub mod database_checks;
 pub mod databases;
+pub mod diagnosis;
 pub mod downloads;
 pub mod enrolment;
 pub mod erasure;
@@ -16,6 +18,7 @@ pub mod history;
 pub mod import;
 pub mod inspection;
 pub mod lifecycle;
+pub mod overdue;
 pub mod overview;
 pub mod passes;
 mod passwords;
@@ -27,6 +30,7 @@ pub mod sessions;
 mod sightings;
 pub mod sign_in;
 pub mod staff;
+pub mod strays;
 pub mod terms;
 pub mod tickets;
 mod transitions;
@@ -34,6 +38,7 @@ pub mod upkeep;
 pub mod watch;
 pub mod webhooks;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use chrono::TimeDelta;
@@ -55,7 +60,7 @@ pub struct App {
     pub gateway: GatewayAddress,
     pub oci: Oci,
     pub watch_interval: TimeDelta,
-    pub sign_in: sign_in::SignIn,
+    pub sign_in: Arc<sign_in::SignIn>,
     started: (Instant, Time),
     changes: Sender<()>,
 }
@@ -100,10 +105,24 @@ impl App {
             gateway,
             oci,
             watch_interval,
-            sign_in,
+            sign_in: Arc::new(sign_in),
             started,
             changes: Sender::new(()),
         }
+    }
+
+    /// For a thread that has its own runtime. A connection is fastest on the runtime that opened it,
+    /// and dies with it. And no part of a server can then starve another.
+    pub fn with_own_pool(&self, size: u32) -> anyhow::Result<Self> {
+        Ok(Self {
+            store: self.store.with_own_pool(size)?,
+            site: self.site.clone(),
+            gateway: self.gateway.clone(),
+            oci: self.oci.clone(),
+            sign_in: self.sign_in.clone(),
+            changes: self.changes.clone(),
+            ..*self
+        })
     }
 
     /// Holds only during the first interval, so that a clock that jumps back cannot make it last.

@@ -1,7 +1,6 @@
 //! What needs someone now.
 
-use chrono::TimeDelta;
-
+use super::overdue::USUAL_DELAY;
 use super::proposals::{self, Waiting};
 use super::{App, Result};
 use crate::clock;
@@ -13,8 +12,6 @@ use crate::store::{alarms, ticket_list};
 
 /// Of each kind.
 pub const SHOWN: usize = 50;
-/// Opening and closing take this long at most when all is well.
-const USUAL_DELAY: TimeDelta = TimeDelta::minutes(2);
 
 pub struct Overview {
     pub alarms: Vec<alarms::Listed>,

@@ -20,6 +20,6 @@ pub(super) fn is_valid(keys: &Keys, scope: &impl Serialize, pass: &str, now: Tim
         .split_once('.')
         .and_then(|(expiry, mac)| expiry.parse::<i64>().ok().zip(hex::decode(mac).ok()));
     parts.is_some_and(|(expiry, mac)| {
-        now.timestamp() < expiry && keys.vouches_for(&("pass", scope, expiry), &mac)
+        now.timestamp() < expiry && keys.is_mac_of(&("pass", scope, expiry), &mac)
     })
 }

@@ -9,7 +9,7 @@ use super::{App, Error, Result, enrolment};
 use crate::clock;
 use crate::domain::{Origin, Proposal, Standing, Time};
 use crate::ledger::{self, Fact, Leaf};
-use crate::links::{self, Audience};
+use crate::links::{self, Audience, Shown};
 use crate::notify::CodeFor;
 use crate::store::approvers::{Approver, Roster};
 use crate::store::proposals::{self, StoredProposal};
@@ -27,10 +27,13 @@ pub struct Review {
 /// Reads only. Whoever was told of a change keeps the veto for as long as it waits.
 pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Review> {
     let (store, now) = (&app.store, clock::now());
-    let (link, expires_at) =
-        links::decode(&store.keys, Audience::Proposal, token).map_err(|_| Error::broken_link())?;
-    let proposal =
-        proposals::get(store, link.subject_id).await?.ok_or_else(Error::broken_link)?.proposal;
+    let shown @ Shown { link, expires_at, .. } =
+        links::decode(&store.keys, Audience::Proposal, token).ok_or_else(Error::broken_link)?;
+    let proposal = proposals::get(store, link.subject_id)
+        .await?
+        .map(|stored| stored.proposal)
+        .filter(|proposal| shown.can_be_of_a_subject_from(proposal.proposed_at))
+        .ok_or_else(Error::broken_link)?;
     let customer = customers::get(store, proposal.customer_id).await?;
     let roster = Roster::of(store, customer.id).await?;
     let approver = roster.find(link.approver_id).ok_or_else(Error::broken_link)?;

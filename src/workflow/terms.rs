@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{App, Error, Result, databases, enrolment};
+use super::{App, Error, Result, database_checks, databases, enrolment};
 use crate::domain::{
     Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Fields, Follows, Hours, Named,
     REASON_LIMIT, Staff, Terms, Ticket, line, optional, paragraph,
@@ -193,7 +193,7 @@ async fn check_secret_version(app: &App, database: &Database, named: Option<i64>
 async fn latest_check(app: &App, database: &Database) -> Result<Check> {
     let causes = match tokio::time::timeout(
         FRESH_CHECK_TIMEOUT,
-        databases::recheck(&app.store, &app.oci, database),
+        database_checks::recheck(&app.store, &app.oci, database),
     )
     .await
     {

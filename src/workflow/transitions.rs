@@ -46,6 +46,9 @@ impl<'a> Change<'a> {
             .map_err(|refusal| Error::Conflict(format!("Nothing was changed: {refusal}.")))?;
         let fact = self.fact(event, &next);
         self.stored.remind_at = next.next_reminder(self.now);
+        if next.state == State::Ending {
+            self.stored.ending_since = Some(self.now);
+        }
         let before = std::mem::replace(&mut self.stored.ticket, next);
         let ticket = self.ticket();
 

@@ -3,12 +3,16 @@
 use chrono::TimeDelta;
 
 use super::proposals::call_off;
-use super::{Result, enrolment};
+use super::{Error, Result, enrolment};
 use crate::clock;
 use crate::domain::{EndReason, Origin, Standing};
+use crate::keys::Keys;
 use crate::ledger::{self, Fact, Leaf, PROVIDER_LOG};
 use crate::notify::announce;
-use crate::store::{Store, codes, customers, proposals, signing_keys, strikes, tickets, tokens};
+use crate::store::resealing::{self, Resealed};
+use crate::store::{
+    Store, codes, customers, installation, proposals, signing_keys, strikes, tickets, tokens,
+};
 
 /// Returns the new verifier key.
 pub async fn add_signing_key(store: &Store, origin: &Origin) -> Result<String> {
@@ -22,6 +26,26 @@ pub async fn add_signing_key(store: &Store, origin: &Origin) -> Result<String> {
     .await?;
     tx.commit().await?;
     Ok(key)
+}
+
+/// All or nothing. `store` is of no use afterwards.
+pub async fn rekey(store: &Store, origin: &Origin, next: &Keys) -> Result<Resealed> {
+    if store.keys.generations().any(|(keys, _)| keys.id() == next.id()) {
+        return Err(Error::Conflict(
+            "this ledger has or once had the new key: make another with `glassgate keygen`".into(),
+        ));
+    }
+    let (tx, now) = (store.begin().await?, clock::now());
+    if !installation::take_alone(&tx).await? {
+        return Err(Error::Conflict("a server or another command is using the ledger: stop every server first. Nothing was changed.".into()));
+    }
+    // First, because it may queue events for webhooks, which are sealed.
+    ledger::append(&tx, PROVIDER_LOG, Leaf::new(Fact::Rekeyed { key_id: next.id() }, origin, now))
+        .await?;
+    let resealed = resealing::reseal(&tx, next).await?;
+    installation::replace_key(&tx, next, now).await?;
+    tx.commit().await?;
+    Ok(resealed)
 }
 
 /// A revocation or a veto may be among what was lost, so whatever was in force or waiting is ended.

@@ -16,6 +16,7 @@ async fn a_missing_or_wrong_setting_stops_start_up_with_its_name() {
         ("DATABASE_URL", "mysql://u:hunter2@127.0.0.1/x", "postgres://USER"),
         ("DATABASE_URL", "postgres://u:hunter2@127.0.0.1:port/x", "postgres://USER"),
         ("DATABASE_URL", &no_database, "does not exist"),
+        ("MIGRATION_URL", "mysql://u:hunter2@127.0.0.1/x", "postgres://USER"),
         ("SECRET_KEY", "", "glassgate keygen"),
         ("SECRET_KEY", "hunter2", "glassgate keygen"),
         ("SECRET_KEY", &another_key, "Use the key that this ledger was set up with"),
@@ -64,7 +65,8 @@ async fn secrets_can_come_from_files_as_editors_save_them() {
 
 #[tokio::test]
 async fn commands_that_start_together_migrate_once_and_no_account_exists_by_default() {
-    let world = World::empty().await;
+    let mut world = World::empty().await;
+    world.use_one_role();
     for ran in join_all((0..4).map(|_| world.run(&["database", "list"]))).await {
         assert_eq!(ran.ok(), "");
     }
@@ -161,7 +163,7 @@ async fn a_database_is_enrolled_once_and_its_address_cannot_be_turned_to_another
         .await
         .fails_with("already enrolled, as orders of scott");
     database("add", "scott", &other.url()).await.fails_with("already has one named orders");
-    database("add", "other", &world.settings["DATABASE_URL"]).await.fails_with("own ledger");
+    database("add", "other", &world.settings["MIGRATION_URL"]).await.fails_with("own ledger");
     database("add", "nobody", &other.url()).await.fails_with("customer");
     assert_lacks(
         &database("add", "other", &other.url().replace("secret", "hunter2"))

@@ -57,6 +57,21 @@ async fn an_approval_opens_access_and_a_revocation_ends_it() {
 }
 
 #[tokio::test]
+async fn a_request_for_credentials_waits_for_an_account_that_is_opening_but_not_for_ever() {
+    let world = World::start().await;
+    until("credentials at the first request", async || {
+        let ticket = world.request(json!({})).await;
+        ticket.hold_back(&world).await;
+        ticket.approve(&world).await;
+        let path = ticket.path("/credentials");
+        world.api("POST", &path).await.expect(409).says("approved");
+        let (reply, ()) = tokio::join!(world.api("POST", &path), ticket.release(&world));
+        reply.status == 200
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn access_lasts_until_the_planned_end_and_no_longer() {
     let world = World::start().await;
     let ticket = world.grant("read_only").await;

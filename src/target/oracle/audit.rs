@@ -4,9 +4,9 @@ use anyhow::Context;
 use chrono::SecondsFormat;
 use serde::Deserialize;
 
-use super::client::{Items, OciError};
 use super::database::Database;
 use super::location::Service;
+use super::reply::{Items, OciError};
 use super::{Oracle, USER};
 use crate::domain::Time;
 use crate::target::TargetError;

@@ -1,8 +1,8 @@
 //! Finds out, by reading only, whether tickets would work and which permissions are missing.
 
 use super::Oracle;
-use super::client::OciError;
 use super::database::{Database, Status};
+use super::reply::OciError;
 use crate::clock;
 use crate::domain::Recording;
 use crate::target::{Check, TargetError};

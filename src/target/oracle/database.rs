@@ -8,8 +8,8 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::Oracle;
-use super::client::{Complaint, OciError, Reply};
 use super::location::Service;
+use super::reply::{Complaint, OciError, Reply};
 use crate::domain::{AccessType, Time};
 
 pub fn on_the_wire(access_type: AccessType) -> String {

@@ -7,9 +7,9 @@ use anyhow::anyhow;
 use serde_json::json;
 
 use super::Oracle;
-use super::client::OciError;
 use super::database::Status;
 use super::enable::{Work, note_landing};
+use super::reply::OciError;
 use crate::domain::Ticket;
 use crate::target::{Journal, TargetError};
 

@@ -8,8 +8,8 @@ use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::client::OciError;
 use super::database::{Database, Status, WorkRequest, on_the_wire};
+use super::reply::OciError;
 use super::{Oracle, stray};
 use crate::clock;
 use crate::domain::{CLOCK_SKEW, Ticket, Time};

@@ -9,6 +9,7 @@ mod disable;
 mod enable;
 mod key;
 mod location;
+mod reply;
 pub mod vault;
 
 use async_trait::async_trait;

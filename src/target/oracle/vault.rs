@@ -8,8 +8,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::Oracle;
-use super::client::OciError;
 use super::location::{Secret, Service};
+use super::reply::OciError;
 use crate::clock;
 use crate::domain::{Ticket, Time};
 use crate::target::{Journal, TargetError};

@@ -16,6 +16,7 @@ pub async fn close(address: &Address, ticket: &Ticket) -> Result<()> {
     let session = Session::connect_anywhere(address).await?;
     let survey = Survey::take(&session).await?;
     let role = account_name(ticket.id);
+    end_openings(&session, &role).await?;
     let Some(oid) = session.role_oid(&role).await? else {
         // An account that is missing from some other server may still be open on the right one.
         let never_handed_out = ticket.started_at.is_none();
@@ -49,6 +50,12 @@ pub async fn evict(address: &Address, stray: &Stray) -> Result<()> {
     Ok(())
 }
 
+/// A stalled link could deliver `CREATE ROLE` after the account has been confirmed closed.
+async fn end_openings(session: &Session, role: &str) -> Result<()> {
+    let sql = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = session_user AND application_name = $1";
+    until_none(|| async { Ok(session.rows(sql, &[&role]).await?.len()) }).await
+}
+
 async fn end_access(session: &Session, address: &Address, role: &str, oid: u32) -> Result<()> {
     // First, so that even a session that slips in while the role is being locked has no rights.
     let memberships =
@@ -69,7 +76,7 @@ async fn end_access(session: &Session, address: &Address, role: &str, oid: u32) 
         }
         roll_back_prepared(session, address, role).await?;
     }
-    end_sessions(session, oid).await?;
+    until_none(|| terminate(session, oid)).await?;
     roll_back_prepared(session, address, role).await
 }
 
@@ -106,9 +113,10 @@ async fn lock_out(session: &Session, role: &str, oid: u32) -> Result<()> {
     session.run(&format!("SET LOCAL lock_timeout = '50ms'; ALTER ROLE {role} NOLOGIN PASSWORD NULL VALID UNTIL 'epoch'")).await
 }
 
-async fn end_sessions(session: &Session, oid: u32) -> Result<()> {
+/// `terminate` says how many sessions it found.
+async fn until_none<F: Future<Output = Result<usize>>>(terminate: impl Fn() -> F) -> Result<()> {
     for pause in (0..12).map(|step| Duration::from_millis(1 << step)) {
-        if terminate(session, oid).await? == 0 {
+        if terminate().await? == 0 {
             return Ok(());
         }
         tokio::time::sleep(pause).await;

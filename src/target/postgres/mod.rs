@@ -50,7 +50,7 @@ impl Target for Postgres {
         grant: &ApprovedGrant,
         journal: &mut Journal<'_>,
     ) -> Result<Time, TargetError> {
-        open::open(&self.0, grant, &journal.account).await
+        open::open(&self.0, grant, journal).await
     }
 
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError> {

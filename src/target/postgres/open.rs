@@ -10,7 +10,8 @@ use super::{account_name, rights};
 use crate::clock;
 use crate::domain::{AccessType, Time};
 use crate::store::approvals::ApprovedGrant;
-use crate::target::{Account, TargetError};
+use crate::store::journal::Journal;
+use crate::target::TargetError;
 use crate::wire::Address;
 
 const CONNECTIONS_PER_TICKET: u32 = 32;
@@ -18,10 +19,18 @@ const CONNECTIONS_PER_TICKET: u32 = 32;
 pub async fn open(
     address: &Address,
     grant: &ApprovedGrant,
-    account: &Account,
+    journal: &Journal<'_>,
 ) -> Result<Time, TargetError> {
     let (ticket, access) = (grant.ticket(), grant.access());
-    let session = Session::connect(address, &address.database).await?;
+    let role = account_name(ticket.id);
+    // A plain password would reach the server's log if the statement failed. Hashing it takes as
+    // long as connecting.
+    let password = journal.account.target_password.clone();
+    let verifier = tokio::task::spawn_blocking(move || scram_sha_256(password.as_bytes()));
+    // Closing ends the sessions of this name first. So an opening that is held up on its way either
+    // dies with its session, or has not yet made the check below.
+    let session = Session::connect_as(address, &address.database, &role).await?;
+    journal.require(ticket.state).await?;
     let survey = Survey::take(&session).await?;
     if survey.identity() != ticket.terms.target_identity {
         return Err(TargetError::Refused(
@@ -35,10 +44,8 @@ pub async fn open(
     }
     let standing = rights::standing_role(&session, &survey, access.access_type).await?;
 
-    let role = account_name(ticket.id);
     let verb = if session.role_oid(&role).await?.is_some() { "ALTER" } else { "CREATE" };
-    // A plain password would reach the server's log if the statement failed.
-    let verifier = escape_literal(&scram_sha_256(account.target_password.as_bytes()));
+    let verifier = escape_literal(&verifier.await.map_err(anyhow::Error::from)?);
     let start = clock::now();
     let end =
         (start + access.duration_hours.duration()).to_rfc3339_opts(SecondsFormat::Micros, false);

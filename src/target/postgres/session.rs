@@ -56,10 +56,14 @@ async fn in_time<T>(work: impl Future<Output = Result<T, tokio_postgres::Error>>
 
 impl Session {
     pub async fn connect(address: &Address, database: &str) -> Result<Self> {
+        Self::connect_as(address, database, "glassgate").await
+    }
+
+    pub async fn connect_as(address: &Address, database: &str, application: &str) -> Result<Self> {
         let mut config = Config::new();
         config.user(&address.user).password(&address.password).dbname(database);
         // TLS is already in place underneath.
-        config.application_name("glassgate").options(PINNED).ssl_mode(SslMode::Disable);
+        config.application_name(application).options(PINNED).ssl_mode(SslMode::Disable);
         let config = &config;
         let log_in = |stream| async move {
             config.connect_raw(stream, NoTls).await.map_err(|error| match error.as_db_error() {

@@ -145,7 +145,7 @@ pub async fn credentials(
     Bearer(staff): Bearer,
     id: TicketId,
 ) -> Result<Json<Credentials>> {
-    access::of(&app, &staff, &tickets::get(&app, &staff, id.get()?).await?).await.map(Json)
+    access::once_open(&app, &staff, id.get()?).await.map(Json)
 }
 
 /// Send the request mail again

@@ -15,6 +15,7 @@ use crate::web::download::send;
 use crate::web::guards::{SignedIn, Submitted, source};
 use crate::web::page::{cursor, html, parse_query, redirect};
 use crate::words::Words;
+use crate::workflow::database_checks;
 use crate::workflow::databases::{self, Enrolled};
 use crate::workflow::history::{self, Record};
 use crate::workflow::{App, Error, Result, enrolment, proposals};
@@ -224,11 +225,12 @@ async fn change(app: &App, origin: &Origin, customer: &str, typed: &Typed) -> Re
             "The database is enrolled.",
         )?,
         "update_database" => checked(
-            databases::repoint(store, oci, origin, customer, name, location.connection()?).await?,
+            database_checks::repoint(store, oci, origin, customer, name, location.connection()?)
+                .await?,
             "The database is updated.",
         )?,
         "check_database" => checked(
-            databases::check(store, oci, customer, name).await?,
+            database_checks::check(store, oci, customer, name).await?,
             "The database passed its check.",
         )?,
         "move_database" => proposed(

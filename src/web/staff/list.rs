@@ -14,7 +14,7 @@ use crate::store::tickets::Stored;
 use crate::web::guards::SignedIn;
 use crate::web::page::{html, parse_query};
 use crate::workflow::tickets::{self, Search};
-use crate::workflow::{App, Result, watch};
+use crate::workflow::{App, Result, strays};
 
 #[derive(Template)]
 #[template(path = "staff/list.html")]
@@ -39,7 +39,7 @@ pub async fn show(app: Data<App>, user: SignedIn, request: HttpRequest) -> Resul
         now: clock::now(),
         search: &search,
         states: State::VARIANTS,
-        alarms: watch::open_alarms(&app).await?,
+        alarms: strays::open_alarms(&app).await?,
         older: found.next.and_then(|next| {
             serde_urlencoded::to_string(Search { cursor: next.to_string(), ..search.clone() }).ok()
         }),

@@ -24,6 +24,19 @@ mail-ends-soon = Your access to { $database } of { $customer } ends at { $time }
     .subject = Ends soon: your access to { $database } [{ $reference }]
     .headline = Your access ends soon
     .link = Open the ticket to ask for more time
+mail-overdue = { $count ->
+        [one] A ticket is over, and its account is
+       *[other] { $count } tickets are over, and their accounts are
+    } not confirmed closed. Glassgate goes on trying.
+    .subject = Alert: closing is overdue for { $count ->
+        [one] a ticket
+       *[other] { $count } tickets
+    }
+    .headline = Closing is overdue
+    .link = See what is stuck
+overdue-advice = On PostgreSQL the gateway lets nobody in. On Oracle the account may still work. If you cannot mend the cause, close the account by hand, as the runbook says.
+overdue-ticket = Ticket { $reference }, { $database } of { $customer }, due since { $since }
+overdue-no-failure = No try has failed. It waits for its turn, or for the database to confirm.
 press-start = It starts when you say so, on the ticket or with "glassgate connect".
 
 event-user = { $actor } gave { $person } the role { $role }
@@ -33,6 +46,7 @@ event-token-revoked = { $actor } revoked an API token of { $person }
 event-webhook = { $actor } added a webhook
 event-webhook-removed = { $actor } removed a webhook
 event-key = { $actor } added a signing key
+event-rekeyed = { $actor } replaced the master key
 event-compared = The database was compared with before, and the differences number { $count }
 event-stray-closed = The access as { $account } that nobody approved is closed
 event-signed-on = { $person } signed on, with the role { $role }

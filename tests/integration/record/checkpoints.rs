@@ -110,7 +110,7 @@ async fn a_restored_ledger_fails_the_checkpoints_that_it_lost_and_can_own_up() {
     world.mail_is_out().await;
     world.kill().await;
     let backup =
-        Ran::of(tools::command("pg_dump").args(["-c", &world.settings["DATABASE_URL"]]), "")
+        Ran::of(tools::command("pg_dump").args(["-c", &world.settings["MIGRATION_URL"]]), "")
             .await
             .ok();
     world.restart().await;
@@ -123,7 +123,7 @@ async fn a_restored_ledger_fails_the_checkpoints_that_it_lost_and_can_own_up() {
             "-v",
             "ON_ERROR_STOP=1",
             "-f-",
-            &world.settings["DATABASE_URL"],
+            &world.settings["MIGRATION_URL"],
         ]),
         backup,
     )

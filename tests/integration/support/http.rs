@@ -87,7 +87,15 @@ impl Browser {
         // Each test has a runtime of its own, so connections cannot be kept.
         static CLIENT: LazyLock<Client> = LazyLock::new(|| {
             let client = Client::builder().redirect(reqwest::redirect::Policy::none()).no_proxy();
-            client.pool_max_idle_per_host(0).timeout(PATIENCE).build().unwrap()
+            let authority = reqwest::Certificate::from_pem(
+                &std::fs::read(super::tools::path("authority.pem")).unwrap(),
+            );
+            client
+                .tls_certs_only([authority.unwrap()])
+                .pool_max_idle_per_host(0)
+                .timeout(PATIENCE)
+                .build()
+                .unwrap()
         });
         let request = CLIENT.request(Method::from_bytes(method.as_bytes()).unwrap(), url);
         if self.cookie.is_empty() { request } else { request.header("cookie", &self.cookie) }

@@ -1,10 +1,12 @@
 #[path = "../../../src/demo/cluster.rs"]
 mod cluster;
+mod crowd;
 mod http;
 mod oci;
 mod pgbouncer;
 mod postgres;
 mod proxy;
+mod ran;
 mod raw;
 mod record;
 mod smtp;
@@ -14,17 +16,19 @@ mod world;
 
 use std::time::{Duration, Instant};
 
+pub use crowd::Crowd;
 pub use http::{Browser, Reply, send};
 pub use oci::{ADMIN, DATABASE, Oci, SECRET, oci_config};
 pub use pgbouncer::PgBouncer;
 pub use postgres::{Db, Postgres, Tenant};
 pub use proxy::Proxy;
+pub use ran::Ran;
 pub use raw::Raw;
 pub use record::{file_of, leaves_of, lines_of};
 pub use serde_json::{Value, json};
 pub use smtp::{Mail, Smtp};
 pub use ticket::Ticket;
-pub use world::{OPERATOR, PASSWORD, Ran, SCOTT, World};
+pub use world::{OPERATOR, PASSWORD, SCOTT, World};
 
 /// Only bounds a test that has failed. No test passes by being fast.
 pub const PATIENCE: Duration = Duration::from_secs(60);
@@ -73,6 +77,12 @@ pub fn capture(text: &str, pattern: &str) -> String {
 
 pub fn time(value: &Value) -> chrono::DateTime<chrono::Utc> {
     value.as_str().unwrap().parse().unwrap()
+}
+
+/// Whatever a world's own clock shows.
+#[allow(clippy::disallowed_methods)]
+pub fn real_time() -> chrono::DateTime<chrono::Utc> {
+    chrono::Utc::now()
 }
 
 pub fn unique(prefix: &str) -> String {

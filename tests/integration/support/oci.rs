@@ -25,7 +25,10 @@ pub fn oci_config(key_file: &str) -> String {
 impl Oci {
     /// A world with a customer and an OCI config, and as yet no database or server.
     pub async fn prepare() -> (World, Self) {
-        let mut world = World::empty().await;
+        Self::prepare_in(World::empty().await).await
+    }
+
+    pub async fn prepare_in(mut world: World) -> (World, Self) {
         let mut command = tools::python("oci_stand_in.py");
         command.arg(tools::path("oci.pub")).arg(world.folder.path().join("clock"));
         let (process, port) = tools::listening(command.stderr(Stdio::null())).await;

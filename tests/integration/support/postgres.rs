@@ -1,13 +1,13 @@
 //! The PostgreSQL servers that all tests share, and a customer's database on one.
 
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use tokio_postgres::{Client, NoTls, SimpleQueryMessage};
 
 use super::cluster::{self, Cluster, Launch};
-use super::{PATIENCE, free_port, tools, unique, until};
+use super::{PATIENCE, capture, free_port, tools, unique, until};
 
 const SUPERUSER_PASSWORD: &str = "superuser-secret";
 
@@ -23,11 +23,18 @@ pub struct Postgres {
     pub port: u16,
     pub folder: PathBuf,
     binaries: PathBuf,
-    _cluster: Cluster,
+    /// The running one, and then those before a restart. Dropping any deletes the folder.
+    clusters: Vec<Cluster>,
 }
 
 fn new_folder() -> PathBuf {
     std::env::temp_dir().join(unique("glassgate-test"))
+}
+
+fn launch(binaries: &Path, folder: &Path, port: u16, settings: &[&str]) -> Cluster {
+    Launch { binaries, folder, discard: true, port, password: SUPERUSER_PASSWORD, settings }
+        .start()
+        .unwrap()
 }
 
 impl Postgres {
@@ -56,11 +63,28 @@ impl Postgres {
         Self::start(self.binaries.clone(), new_folder(), FOR_TESTS)
     }
 
-    /// With PostgreSQL's own defaults, under which every commit waits for the disk.
-    #[allow(dead_code, reason = "the benchmark uses it")]
-    pub fn durable() -> Self {
+    /// With PostgreSQL's own defaults, under which every commit waits for the disk, and with `settings`.
+    pub fn durable(settings: &[&str]) -> Self {
         tools::path("");
-        Self::start(cluster::binaries().unwrap(), new_folder(), &[])
+        Self::start(cluster::binaries().unwrap(), new_folder(), settings)
+    }
+
+    /// Stops it with `signal`, which is INT for a fast shutdown and QUIT for one like a crash, and starts it again.
+    pub async fn restart(&mut self, signal: &str) {
+        let pid_file = self.folder.join("data/postmaster.pid");
+        tools::signal(
+            signal,
+            capture(&std::fs::read_to_string(&pid_file).unwrap(), r"^(\d+)").parse().unwrap(),
+        )
+        .await;
+        until("PostgreSQL to stop", async || !pid_file.exists()).await;
+        let (binaries, folder, port) = (self.binaries.clone(), self.folder.clone(), self.port);
+        let started = tokio::task::spawn_blocking(move || launch(&binaries, &folder, port, &[]));
+        self.clusters.insert(0, started.await.unwrap());
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.join("log")).unwrap()
     }
 
     /// Whichever shared server listens on `port`.
@@ -103,15 +127,7 @@ impl Postgres {
 
     fn start(binaries: PathBuf, folder: PathBuf, settings: &[&str]) -> Self {
         let port = free_port();
-        let launch = Launch {
-            binaries: &binaries,
-            folder: &folder,
-            discard: true,
-            port,
-            password: SUPERUSER_PASSWORD,
-            settings,
-        };
-        Self { _cluster: launch.start().unwrap(), port, folder, binaries }
+        Self { clusters: vec![launch(&binaries, &folder, port, settings)], port, folder, binaries }
     }
 
     pub fn url(&self, database: &str) -> String {

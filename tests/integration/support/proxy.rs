@@ -1,4 +1,4 @@
-//! A loopback link that a test can cut, stall and restore.
+//! A loopback link that a test can cut, stall, hold up and restore.
 
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
@@ -8,6 +8,7 @@ use tokio_util::task::AbortOnDropHandle;
 enum Link {
     To(u16),
     Stalled,
+    HeldUp,
     Cut,
 }
 
@@ -40,6 +41,11 @@ impl Proxy {
         self.link.send_replace(Link::Stalled);
     }
 
+    /// The same, but what was sent meanwhile arrives when the link is restored.
+    pub fn hold_up(&self) {
+        self.link.send_replace(Link::HeldUp);
+    }
+
     pub fn restore(&self) {
         self.repoint(self.target);
     }
@@ -50,16 +56,25 @@ impl Proxy {
 }
 
 async fn carry(mut near: TcpStream, mut link: watch::Receiver<Link>) {
+    let moving = |link: &Link| *link != Link::HeldUp;
+    let Ok(first) = link.wait_for(moving).await.map(|link| *link) else { return };
     let mut far = None;
-    let now = *link.borrow_and_update();
-    if let Link::To(port) = now {
+    if let Link::To(port) = first {
         let Ok(stream) = TcpStream::connect(("127.0.0.1", port)).await else { return };
         let far = far.insert(stream);
-        near.set_nodelay(true).and(far.set_nodelay(true)).unwrap();
-        tokio::select! {
-            biased;
-            _ = link.changed() => {}
-            _ = tokio::io::copy_bidirectional(&mut near, far) => return,
+        near.set_nodelay(true).and(far.set_nodelay(true)).ok();
+        let mut copying = std::pin::pin!(tokio::io::copy_bidirectional(&mut near, far));
+        loop {
+            tokio::select! {
+                biased;
+                _ = link.changed() => {}
+                _ = &mut copying => return,
+            }
+            if link.has_changed().is_err()
+                || !link.wait_for(moving).await.is_ok_and(|link| *link == first)
+            {
+                break;
+            }
         }
     }
     link.wait_for(|link| *link != Link::Stalled).await.ok();

@@ -1,6 +1,7 @@
 //! A real mail server, and the mail that it has received.
 
 use std::process::Stdio;
+use std::sync::Mutex;
 
 use mail_parser::MessageParser;
 use tempfile::TempDir;
@@ -11,6 +12,7 @@ use super::{capture, eventually, tools};
 pub struct Smtp {
     pub port: u16,
     folder: TempDir,
+    read: Mutex<Vec<Mail>>,
     _process: Child,
 }
 
@@ -46,7 +48,7 @@ impl Smtp {
             &tools::path("localhost.key"),
         ]);
         let (process, port) = tools::listening(command.stderr(Stdio::null())).await;
-        Self { port, folder, _process: process }
+        Self { port, folder, read: Mutex::default(), _process: process }
     }
 
     pub fn refuse_with(&self, reply: &str) {
@@ -57,32 +59,37 @@ impl Smtp {
         std::fs::remove_file(self.folder.path().join("reply")).unwrap();
     }
 
+    /// In the order of arrival, from 1.
+    pub fn number(&self, number: usize) -> Option<Mail> {
+        let raw = std::fs::read_to_string(self.folder.path().join(format!("{number}.eml"))).ok()?;
+        let mail = MessageParser::default().parse(raw.as_bytes()).unwrap();
+        Some(Mail {
+            to: mail.header_raw("X-Envelope-To").unwrap().trim().into(),
+            subject: mail.subject().unwrap().into(),
+            text: mail.body_text(0).unwrap().replace("\r\n", "\n"),
+            html: mail.body_html(0).unwrap().replace("\r\n", "\n"),
+            headers: raw.split_once("\r\n\r\n").unwrap().0.into(),
+            attachment: mail
+                .attachment(0)
+                .map(|part| String::from_utf8(part.contents().into()).unwrap()),
+            raw: raw.clone(),
+        })
+    }
+
+    fn matching(&self, is_wanted: impl Fn(&&Mail) -> bool) -> Vec<Mail> {
+        let mut read = self.read.lock().unwrap();
+        let next = read.len() + 1;
+        read.extend((next..).map_while(|number| self.number(number)));
+        read.iter().filter(is_wanted).cloned().collect()
+    }
+
     pub fn all(&self) -> Vec<Mail> {
-        let files = (1..).map_while(|number| {
-            std::fs::read_to_string(self.folder.path().join(format!("{number}.eml"))).ok()
-        });
-        let parse = |raw: String| {
-            let mail = MessageParser::default().parse(raw.as_bytes()).unwrap();
-            Mail {
-                to: capture(&raw, r"X-Envelope-To: (\S+)"),
-                subject: mail.subject().unwrap().into(),
-                text: mail.body_text(0).unwrap().replace("\r\n", "\n"),
-                html: mail.body_html(0).unwrap().replace("\r\n", "\n"),
-                headers: raw.split_once("\r\n\r\n").unwrap().0.into(),
-                attachment: mail
-                    .attachment(0)
-                    .map(|part| String::from_utf8(part.contents().into()).unwrap()),
-                raw: raw.clone(),
-            }
-        };
-        files.map(parse).collect()
+        self.matching(|_| true)
     }
 
     /// Those whose subject holds all of `words`.
     pub fn received(&self, to: &str, words: &[&str]) -> Vec<Mail> {
-        let matches =
-            |mail: &Mail| mail.to == to && words.iter().all(|word| mail.subject.contains(word));
-        self.all().into_iter().filter(matches).collect()
+        self.matching(|mail| mail.to == to && words.iter().all(|word| mail.subject.contains(word)))
     }
 
     pub async fn nth(&self, index: usize, to: &str, words: &[&str]) -> Mail {

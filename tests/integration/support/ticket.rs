@@ -212,13 +212,11 @@ impl Ticket {
 
     /// Keeps the worker away for a while, as if another server had taken the ticket.
     pub async fn hold_back(&self, world: &World) {
-        world
-            .ledger
-            .ok(&format!(
-                "UPDATE tickets SET lease_until = now() + interval '55 s' WHERE id = '{}'",
-                self.id
-            ))
-            .await;
+        let (seconds, id) = (world.clock_ahead() + 55, &self.id);
+        let sql = format!(
+            "UPDATE tickets SET lease_until = now() + interval '{seconds} s' WHERE id = '{id}'"
+        );
+        world.ledger.ok(&sql).await;
     }
 
     pub async fn release(&self, world: &World) {

@@ -70,6 +70,15 @@ pub async fn listening(command: &mut Command) -> (Child, u16) {
 
 /// In bytes, while the process runs.
 pub fn peak_memory(pid: u32) -> Option<u64> {
+    status_in_bytes(pid, "VmHWM")
+}
+
+#[allow(dead_code, reason = "the benchmark uses it")]
+pub fn memory(pid: u32) -> Option<u64> {
+    status_in_bytes(pid, "VmRSS")
+}
+
+fn status_in_bytes(pid: u32, name: &str) -> Option<u64> {
     let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
-    Some(super::captures(&status, r"VmHWM:\s*(\d+)").pop()?.parse::<u64>().ok()? << 10)
+    Some(super::captures(&status, &format!(r"{name}:\s*(\d+)")).pop()?.parse::<u64>().ok()? << 10)
 }

@@ -1,10 +1,8 @@
 //! One installation of Glassgate, with a ledger, a mail server and a clock of its own.
 
 use std::collections::BTreeMap;
-use std::process::Stdio;
 
 use tempfile::TempDir;
-use tokio::io::AsyncWriteExt;
 use tokio::process::{Child, Command};
 
 use super::*;
@@ -32,45 +30,6 @@ pub struct Server {
     pub url: String,
     pub gateway_port: u16,
     process: Child,
-}
-
-#[derive(Debug)]
-pub struct Ran {
-    pub code: Option<i32>,
-    pub out: String,
-    pub err: String,
-}
-
-impl Ran {
-    pub async fn of(command: &mut Command, input: impl AsRef<[u8]>) -> Self {
-        let mut child = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref().to_vec());
-        tokio::spawn(async move { stdin.write_all(&input).await });
-        let output = tokio::time::timeout(3 * PATIENCE, child.wait_with_output())
-            .await
-            .expect("it is still running")
-            .unwrap();
-        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), out: text(&output.stdout), err: text(&output.stderr) }
-    }
-
-    #[track_caller]
-    pub fn ok(self) -> String {
-        assert_eq!(self.code, Some(0), "{}\n{}", self.out, self.err);
-        self.out.trim().into()
-    }
-
-    #[track_caller]
-    pub fn fails_with(self, words: &str) -> String {
-        assert_ne!(self.code, Some(0), "{self:?}");
-        assert_has(&self.err, words);
-        self.err
-    }
 }
 
 impl World {
@@ -107,10 +66,20 @@ impl World {
 
     pub async fn empty_on(postgres: &Postgres) -> Self {
         let ledger_name = unique("ledger");
-        postgres.superuser("postgres").await.ok(&format!("CREATE DATABASE {ledger_name}")).await;
+        let server = postgres.superuser("postgres").await;
+        server.ok(&format!("CREATE DATABASE {ledger_name}")).await;
+        // As in production, the server's role owns nothing.
+        server.ok(&format!("CREATE ROLE {ledger_name} LOGIN PASSWORD 'ledger-secret'")).await;
         let (smtp, port) = (Smtp::start("plain").await, free_port());
         let settings = BTreeMap::from([
-            ("DATABASE_URL", postgres.url(&ledger_name)),
+            (
+                "DATABASE_URL",
+                format!(
+                    "postgres://{ledger_name}:ledger-secret@127.0.0.1:{}/{ledger_name}",
+                    postgres.port
+                ),
+            ),
+            ("MIGRATION_URL", postgres.url(&ledger_name)),
             ("SECRET_KEY", Ran::of(tools::glassgate().arg("keygen"), "").await.ok()),
             ("PUBLIC_URL", format!("http://127.0.0.1:{port}")),
             ("LISTEN", format!("127.0.0.1:{port}")),
@@ -197,7 +166,12 @@ impl World {
             .unwrap();
     }
 
-    async fn serve(&self, listen: &str, gateway_listen: &str) -> Server {
+    pub fn clock_ahead(&self) -> i64 {
+        std::fs::read_to_string(self.folder.path().join("clock")).unwrap().trim().parse().unwrap()
+    }
+
+    /// `glassgate serve`, writing to this world's log.
+    pub fn serve_command(&self, listen: &str, gateway_listen: &str) -> Command {
         let log = std::fs::File::options()
             .create(true)
             .append(true)
@@ -205,7 +179,18 @@ impl World {
             .unwrap();
         let mut command = self.command();
         command.args(["serve", "--listen", listen, "--gateway-listen", gateway_listen]);
-        let mut process = command.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
+        command.stdout(log.try_clone().unwrap()).stderr(log);
+        command
+    }
+
+    /// The server's role then owns the ledger.
+    pub fn use_one_role(&mut self) {
+        let owner = self.settings.remove("MIGRATION_URL").unwrap();
+        self.settings.insert("DATABASE_URL", owner);
+    }
+
+    async fn serve(&self, listen: &str, gateway_listen: &str) -> Server {
+        let mut process = self.serve_command(listen, gateway_listen).spawn().unwrap();
         let url = format!("http://{listen}");
         until("the server", async || {
             assert!(process.try_wait().unwrap().is_none(), "the server stopped");
@@ -245,7 +230,7 @@ impl World {
     /// Sends SIGTERM, and returns whether the server ended well.
     pub async fn stop(&mut self) -> bool {
         let mut server = self.server.take().unwrap();
-        tools::signal("TERM", server.process.id().unwrap()).await;
+        tools::signal("TERM", server.pid()).await;
         tokio::time::timeout(PATIENCE, server.process.wait()).await.unwrap().unwrap().success()
     }
 
@@ -267,7 +252,9 @@ impl World {
 
     pub async fn log_and_dump(&self) -> String {
         self.log()
-            + &Ran::of(tools::command("pg_dump").arg(&self.settings["DATABASE_URL"]), "").await.ok()
+            + &Ran::of(tools::command("pg_dump").arg(&self.settings["MIGRATION_URL"]), "")
+                .await
+                .ok()
     }
 
     /// Returns the file's path.
@@ -307,18 +294,38 @@ impl World {
         self.request(json!({"access_type": access_type})).await.opened(self).await
     }
 
+    /// From their next start, the servers' signals to each other go nowhere.
+    pub async fn lose_notifications(&self) {
+        self.ledger
+            .ok(&format!(
+                "CREATE FUNCTION public.pg_notify(text, text) RETURNS void LANGUAGE sql AS '';
+                 ALTER ROLE {} SET search_path = public, pg_catalog",
+                self.ledger_name
+            ))
+            .await;
+    }
+
     pub async fn mail_is_out(&self) {
-        until("the outbox to empty", async || {
-            self.ledger.ok("SELECT 1 FROM outbox WHERE status = 'queued'").await.is_empty()
-        })
-        .await;
+        let waiting =
+            async || self.ledger.one("SELECT count(*) FROM outbox WHERE status = 'queued'").await;
+        let mut left = waiting().await;
+        while left != "0" {
+            left = eventually("the outbox to empty", async || {
+                Some(waiting().await).filter(|now| *now != left)
+            })
+            .await;
+        }
     }
 }
 
 impl Server {
+    pub fn pid(&self) -> u32 {
+        self.process.id().unwrap()
+    }
+
     /// In bytes.
     pub fn peak_memory(&self) -> u64 {
-        tools::peak_memory(self.process.id().unwrap()).unwrap()
+        tools::peak_memory(self.pid()).unwrap()
     }
 }
 

@@ -1,0 +1,174 @@
+//! `glassgate doctor`. One fault does not keep it from finding the next.
+
+use anyhow::{Context, Result, ensure};
+use futures_util::{StreamExt, stream};
+use uuid::Uuid;
+
+use super::print;
+use super::progress::Progress;
+use crate::domain::Email;
+use crate::settings::Settings;
+use crate::store::{Store, database_list};
+use crate::target::oracle::Oci;
+use crate::workflow::diagnosis::{self, Finding};
+use crate::workflow::{Error, database_checks};
+use crate::{clock, notify};
+
+const DATABASES_AT_ONCE: usize = 8;
+
+#[derive(clap::Args)]
+pub struct Doctor {
+    /// Where the test mail goes [default: the first admin, or else the sender]
+    #[arg(long, value_name = "EMAIL")]
+    to: Option<String>,
+}
+
+#[derive(Default)]
+struct Report {
+    faults: usize,
+    said: Vec<String>,
+}
+
+impl Report {
+    fn add(&mut self, topic: &str, finding: Finding) -> Result<()> {
+        let (verdict, text) = match finding {
+            Finding::Fine(text) => ("ok  ", text),
+            Finding::Unwise(text) => ("warn", text),
+            // Several parts read the same setting.
+            Finding::Broken(text) if self.said.contains(&text) => return Ok(()),
+            Finding::Broken(text) => {
+                self.faults += 1;
+                self.said.push(text.clone());
+                ("FAIL", text)
+            }
+        };
+        print(&format!("{verdict}  {topic}: {text}"))
+    }
+
+    fn require<T>(&mut self, topic: &str, outcome: Result<T>) -> Result<Option<T>> {
+        outcome
+            .map(Some)
+            .or_else(|error| self.add(topic, Finding::Broken(format!("{error:#}"))).map(|()| None))
+    }
+}
+
+impl Doctor {
+    pub async fn execute(self, settings: &Settings) -> Result<()> {
+        let to =
+            self.to.as_deref().map(Email::parse).transpose().map_err(Error::in_field("--to"))?;
+        let report = &mut Report::default();
+        check_settings(report, settings).await?;
+        let store = report.require("ledger", settings.open_store().await)?;
+        let mut admin = None;
+        if let Some(store) = &store {
+            for finding in diagnosis::of_ledger(store).await? {
+                report.add("ledger", finding)?;
+            }
+            admin = diagnosis::first_admin(store).await?;
+        }
+        if let Some(to) = to.or(admin).or_else(|| settings.mailer().ok()?.sender())
+            && report.require("mail", send_test_mail(settings, &to).await)?.is_some()
+        {
+            report.add(
+                "mail",
+                Finding::Fine(format!(
+                    "the mail server accepted a test mail to {to}; see that it arrives"
+                )),
+            )?;
+        }
+        match (&store, settings.oci().await) {
+            (Some(store), Ok(oci)) => check_databases(report, store, &oci).await?,
+            _ => report.add(
+                "databases",
+                Finding::Unwise("not checked: mend the faults above first".into()),
+            )?,
+        }
+        ensure!(report.faults == 0, "faults found: {}", report.faults);
+        Ok(())
+    }
+}
+
+pub async fn send_test_mail(settings: &Settings, to: &Email) -> Result<()> {
+    let mail = notify::test_mail(&settings.site()?, to)?;
+    let sent = settings.mailer()?.send(&mail, None, Uuid::new_v4(), clock::now()).await;
+    sent.context("the mail was not sent: check GLASSGATE_SMTP_URL and GLASSGATE_MAIL_FROM")
+}
+
+async fn check_settings(report: &mut Report, settings: &Settings) -> Result<()> {
+    let (topic, before) = ("settings", report.faults);
+    let site = report.require(topic, settings.site())?;
+    let proxies = report.require(topic, settings.proxies())?;
+    let outcomes = [
+        settings.provider().map(drop),
+        settings.mailer().map(drop),
+        settings.smtp_url().map(drop),
+        settings.keys().map(drop),
+        settings.check_addresses(),
+        settings.gateway_tls().map(drop),
+        settings.oci().await.map(drop),
+        settings.watch_interval().map(drop),
+        settings.retention().map(drop),
+    ];
+    for outcome in outcomes {
+        report.require(topic, outcome)?;
+    }
+    let sign_in = site
+        .as_ref()
+        .map(|site| report.require(topic, settings.sign_on.sign_in(site)))
+        .transpose()?
+        .flatten();
+    if report.faults == before {
+        report.add(topic, Finding::Fine("all are valid".into()))?;
+    }
+    let advice = match site.map(|site| site.is_https()) {
+        Some(false) => Some(
+            "GLASSGATE_PUBLIC_URL is plain http, so links, codes and passwords travel in clear: put a reverse proxy with TLS in front",
+        ),
+        Some(true) if proxies.is_some_and(|proxies| proxies.is_empty()) => Some(
+            "GLASSGATE_TRUSTED_PROXIES is not set, so every visitor has your reverse proxy's address, in the ledger and for the limits: name it there",
+        ),
+        _ => None,
+    };
+    if let Some(advice) = advice {
+        report.add(topic, Finding::Unwise(advice.into()))?;
+    }
+    if let Some(sso) = sign_in.and_then(|sign_in| sign_in.sso)
+        && report.require("sign-on", sso.begin().await)?.is_some()
+    {
+        report.add("sign-on", Finding::Fine(format!("{} answers", sso.issuer)))?;
+    }
+    Ok(())
+}
+
+async fn check_databases(report: &mut Report, store: &Store, oci: &Oci) -> Result<()> {
+    let listed = database_list::all(store).await?;
+    if listed.is_empty() {
+        return report.add(
+            "databases",
+            Finding::Unwise("none is enrolled: use `glassgate database add`".into()),
+        );
+    }
+    let (mut progress, mut faults) =
+        (Progress::start("databases checked", listed.len() as u64), vec![]);
+    let mut checks = stream::iter(&listed)
+        .map(async |database| {
+            (database, database_checks::check(store, oci, &database.customer, &database.name).await)
+        })
+        .buffered(DATABASES_AT_ONCE);
+    while let Some((database, checked)) = checks.next().await {
+        let names = format!("{} {}", database.customer, database.name);
+        match checked {
+            Ok(enrolled) => faults.extend(enrolled.check.problems.iter().map(|problem| format!("{names}: {problem}"))),
+            Err(error) => faults.push(format!("{names}: {error}. If its address or password has changed, run `glassgate database update {names}`.")),
+        }
+        progress.advance(1);
+    }
+    progress.finish();
+    if faults.is_empty() {
+        report.add(
+            "databases",
+            Finding::Fine(format!("{} checked, and tickets would work on each", listed.len())),
+        )?;
+    }
+    faults.into_iter().try_for_each(|fault| report.add("databases", Finding::Broken(fault)))
+}

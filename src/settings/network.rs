@@ -1,0 +1,112 @@
+//! The settings for where a server listens, and whom it believes there.
+
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use ipnet::IpNet;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::TlsAcceptor;
+use url::Url;
+
+use super::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given, wrong};
+
+fn host_of(url: &Url) -> Option<String> {
+    Some(url.host_str()?.trim_matches(['[', ']']).to_owned())
+}
+
+fn resolved(name: &str, address: &str) -> Result<Vec<SocketAddr>> {
+    let found = address.to_socket_addrs();
+    found.map(Iterator::collect).map_err(|cause| {
+        wrong(
+            name,
+            format!("cannot listen on {address} ({cause}): give a free HOST:PORT of this machine"),
+        )
+    })
+}
+
+impl Settings {
+    /// Checks what can be told of the addresses without listening on them.
+    pub fn check_addresses(&self) -> Result<()> {
+        resolved("GLASSGATE_LISTEN", given(&self.listen).unwrap_or(DEFAULT_LISTEN))?;
+        let gateway = resolved(
+            "GLASSGATE_GATEWAY_LISTEN",
+            given(&self.gateway_listen).unwrap_or(DEFAULT_GATEWAY_LISTEN),
+        )?;
+        let is_encrypted = self.gateway_tls_cert.is_some() || self.gateway_allow_plaintext;
+        if !is_encrypted && gateway.iter().any(|address| !address.ip().is_loopback()) {
+            bail!(
+                "GLASSGATE_GATEWAY_LISTEN is not on loopback, so the gateway needs TLS: set GLASSGATE_GATEWAY_TLS_CERT and \
+                 GLASSGATE_GATEWAY_TLS_KEY, or GLASSGATE_GATEWAY_ALLOW_PLAINTEXT=true if the network is encrypted otherwise"
+            );
+        }
+        self.given_gateway_address().map(drop)
+    }
+
+    fn given_gateway_address(&self) -> Result<Option<(String, u16)>> {
+        let parts = |address| {
+            let url = Url::parse(&format!("postgres://{address}")).ok();
+            url.and_then(|url| host_of(&url).zip(url.port()))
+                .ok_or_else(|| wrong("GLASSGATE_GATEWAY_ADDRESS", "write it as HOST:PORT"))
+        };
+        given(&self.gateway_address).map(parts).transpose()
+    }
+
+    /// The gateway's host and port, as operators are told them.
+    pub fn told_to_operators(&self, origin: &str, listening: SocketAddr) -> Result<(String, u16)> {
+        let public_host = host_of(&origin.parse()?).filter(|_| listening.ip().is_unspecified());
+        let usual = (public_host.unwrap_or_else(|| listening.ip().to_string()), listening.port());
+        Ok(self.given_gateway_address()?.unwrap_or(usual))
+    }
+
+    pub fn proxies(&self) -> Result<Vec<IpNet>> {
+        let network = |typed: &str| {
+            let network = typed.parse().or_else(|_| typed.parse::<IpAddr>().map(IpNet::from));
+            network.map_err(|_| {
+                wrong(
+                    "GLASSGATE_TRUSTED_PROXIES",
+                    format!("{typed:?} is no address or network such as 10.0.0.0/8"),
+                )
+            })
+        };
+        given(&self.trusted_proxies)
+            .into_iter()
+            .flat_map(|list| list.split(','))
+            .map(str::trim)
+            .map(network)
+            .collect()
+    }
+
+    pub fn gateway_tls(&self) -> Result<Option<TlsAcceptor>> {
+        let (cert_name, key_name) = ("GLASSGATE_GATEWAY_TLS_CERT", "GLASSGATE_GATEWAY_TLS_KEY");
+        let (cert, key) = match (&self.gateway_tls_cert, &self.gateway_tls_key) {
+            (Some(cert), Some(key)) => (cert, key),
+            (None, None) => return Ok(None),
+            _ => bail!("{cert_name} and {key_name} must be set together"),
+        };
+        let chain: Vec<_> =
+            CertificateDer::pem_file_iter(cert).and_then(Iterator::collect).map_err(|cause| {
+                wrong(
+                    cert_name,
+                    format!("cannot read certificates from {}: {cause}", cert.display()),
+                )
+            })?;
+        let key = PrivateKeyDer::from_pem_file(key).map_err(|cause| {
+            wrong(
+                key_name,
+                format!("cannot read an unencrypted key from {}: {cause}", key.display()),
+            )
+        })?;
+        let config = rustls::ServerConfig::builder_with_provider(Arc::new(
+            rustls::crypto::aws_lc_rs::default_provider(),
+        ))
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_single_cert(chain, key)
+        .map_err(|cause| {
+            wrong(cert_name, format!("it must be the certificate for {key_name}: {cause}"))
+        })?;
+        Ok(Some(Arc::new(config).into()))
+    }
+}

@@ -1,0 +1,46 @@
+//! Failure closes: random faults under load, and single outages.
+
+mod audit;
+mod outages;
+mod people;
+mod rig;
+
+use std::cell::Cell;
+
+use futures_util::future::join_all;
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
+use self::people::{People, Target};
+use self::rig::Rig;
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |typed| typed.parse().unwrap())
+}
+
+/// The seed fixes the faults and each ticket's plan. Where a fault meets a ticket is left to chance.
+#[tokio::test]
+async fn random_faults_open_nothing_extend_nothing_and_lose_nothing() {
+    let (faults, seed) = (setting("FAULTS", 25), setting("FAULT_SEED", 1));
+    println!("FAULTS={faults} FAULT_SEED={seed}");
+    let random = |stream: usize| StdRng::seed_from_u64(seed * 100 + stream as u64);
+    let (rig, ledger) = Rig::build().await;
+    let is_calm = Cell::new(false);
+    let people = People { rig: &rig, is_calm: &is_calm };
+    let work = async {
+        let tickets = join_all(
+            Target::ALL
+                .iter()
+                .enumerate()
+                .map(|(number, target)| people.work_on(*target, random(number + 1))),
+        );
+        let faults = async {
+            let ledger = rig.inject(faults, ledger, random(0)).await;
+            is_calm.set(true);
+            ledger
+        };
+        tokio::join!(tickets, faults)
+    };
+    let (stories, ledger) = rig.serving(work).await;
+    audit::check(rig, &ledger, stories.into_iter().flatten().collect()).await;
+}

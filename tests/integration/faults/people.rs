@@ -1,0 +1,356 @@
+//! Operators and Scott, who go on with their tickets whatever fails, and remember what they were told.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use chrono::{DateTime, Utc};
+use rand::RngExt;
+use rand::rngs::StdRng;
+use reqwest::RequestBuilder;
+use tokio::time::{sleep, timeout};
+
+use super::rig::Rig;
+use crate::support::*;
+
+/// After this, a person tries again, perhaps at the other server.
+const GIVES_UP: Duration = Duration::from_secs(8);
+const PAUSE: Duration = Duration::from_millis(100);
+pub const FINAL: [&str; 5] = ["ended", "failed", "denied", "withdrawn", "lapsed"];
+
+/// Each has one ticket at a time.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Target {
+    Postgres,
+    Oracle(&'static str),
+}
+
+impl Target {
+    pub const ALL: [Self; 5] = [
+        Self::Postgres,
+        Self::Postgres,
+        Self::Postgres,
+        Self::Oracle("east"),
+        Self::Oracle("west"),
+    ];
+
+    pub fn name(self) -> &'static str {
+        if let Self::Oracle(name) = self { name } else { "orders" }
+    }
+
+    pub fn ocid(self) -> Option<String> {
+        (self != Self::Postgres).then(|| format!("{DATABASE}{}", self.name()))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Plan {
+    Deny,
+    Withdraw,
+    RevokeAtOnce,
+    Revoke,
+    GiveBack,
+}
+
+#[derive(Debug)]
+pub struct Attempt {
+    pub sql: String,
+    pub sent: DateTime<Utc>,
+    pub settled: DateTime<Utc>,
+    pub was_answered: bool,
+}
+
+pub struct Story {
+    pub ticket: Ticket,
+    pub target: Target,
+    pub hours: i64,
+    pub was_approval_sent: bool,
+    /// The ledger's names for the decisions that got a yes.
+    pub acknowledged: Vec<&'static str>,
+    pub stopped_at: Option<DateTime<Utc>>,
+    pub attempts: Vec<Attempt>,
+    pub was_used: bool,
+    /// Kept through the stop, to try one more statement.
+    open_session: Option<Db>,
+}
+
+pub struct People<'a> {
+    pub rig: &'a Rig,
+    pub is_calm: &'a Cell<bool>,
+}
+
+/// Waits for as long as there are faults, and then for only so long.
+struct Patience<'a>(&'a Cell<bool>, Instant);
+
+impl Patience<'_> {
+    async fn pause(&mut self, what: &str) {
+        if !self.0.get() {
+            self.1 = Instant::now();
+        }
+        assert!(self.1.elapsed() < 2 * PATIENCE, "the faults are over, and still no {what}");
+        sleep(PAUSE).await;
+    }
+}
+
+impl People<'_> {
+    fn patience(&self) -> Patience<'_> {
+        Patience(self.is_calm, Instant::now())
+    }
+
+    /// Sends it to either server, until one answers with something else than its own failure.
+    async fn insist(&self, request: impl Fn(&str) -> RequestBuilder) -> (u16, Value) {
+        let mut patience = self.patience();
+        loop {
+            let site =
+                format!("http://127.0.0.1:{}", self.rig.nodes[rand::random_range(0..2)].http);
+            if let Ok(reply) = request(&site).timeout(GIVES_UP).send().await
+                && let status @ ..500 = reply.status().as_u16()
+                && let Ok(body) = reply.text().await
+            {
+                return (status, serde_json::from_str(&body).unwrap_or_default());
+            }
+            patience.pause("answer").await;
+        }
+    }
+
+    fn api(&self, site: &str, method: &str, path: &str) -> RequestBuilder {
+        Browser::default()
+            .request(method, &format!("{site}/api/v1{path}"))
+            .bearer_auth(&self.rig.world.token)
+    }
+
+    async fn call(&self, method: &str, path: String) -> (u16, Value) {
+        self.insist(|site| self.api(site, method, &path)).await
+    }
+
+    async fn state(&self, ticket: &Ticket) -> String {
+        self.call("GET", ticket.path("")).await.1["state"].as_str().unwrap().into()
+    }
+
+    async fn press(&self, token: &str, fields: &[(&str, &str)]) -> bool {
+        self.insist(|site| Browser::default().form(&format!("{site}/t/{token}"), fields)).await.0
+            == 200
+    }
+
+    /// Goes on until the faults are over, and at least one ticket has been of use.
+    pub async fn work_on(&self, target: Target, mut random: StdRng) -> Vec<Story> {
+        let (mut stories, mut patience) = (Vec::<Story>::new(), self.patience());
+        while !self.is_calm.get() || !stories.iter().any(|story| story.was_used) {
+            let plans = [
+                Plan::Deny,
+                Plan::Withdraw,
+                Plan::RevokeAtOnce,
+                Plan::Revoke,
+                Plan::Revoke,
+                Plan::Revoke,
+                Plan::GiveBack,
+                Plan::GiveBack,
+            ];
+            let (plan, hours) =
+                (plans[random.random_range(0..plans.len())], random.random_range(1..=2));
+            let lasting = Duration::from_millis(random.random_range(200..8000));
+            stories.push(self.one_ticket(target, plan, hours, lasting).await);
+            patience.pause("usable ticket").await;
+        }
+        stories
+    }
+
+    async fn one_ticket(&self, target: Target, plan: Plan, hours: i64, lasting: Duration) -> Story {
+        let (key, earlier_orders) = (unique("key"), self.enables(target).await.len());
+        let body = json!({"customer": "scott", "database": target.name(), "reason": "Faults", "access_type": "read_write", "duration_hours": hours});
+        let filed = self
+            .insist(|site| {
+                self.api(site, "POST", "/tickets")
+                    .header("idempotency-key", &key)
+                    .body(body.to_string())
+            })
+            .await;
+        let ticket = Ticket::new(filed.1["id"].as_str().unwrap_or_else(|| panic!("{filed:?}")));
+        let (mut patience, mail) = (self.patience(), || {
+            self.rig.world.smtp.received(SCOTT, &["Approval needed", ticket.reference()])
+        });
+        while mail().is_empty() {
+            patience.pause("request mail").await;
+        }
+        let token = capture(&mail()[0].link(), "/t/(.+)");
+        let was_approval_sent = !matches!(plan, Plan::Deny | Plan::Withdraw);
+        let mut story = Story {
+            ticket,
+            target,
+            hours,
+            was_approval_sent,
+            acknowledged: vec![],
+            stopped_at: None,
+            attempts: vec![],
+            was_used: false,
+            open_session: None,
+        };
+
+        if was_approval_sent {
+            self.approve(&mut story, &token).await;
+        }
+        if matches!(plan, Plan::Revoke | Plan::GiveBack) {
+            self.use_it(&mut story, lasting).await;
+        }
+        self.stop(&mut story, plan, &token).await;
+        self.await_the_end(&story.ticket).await;
+        self.check_that_it_is_closed(&story, earlier_orders).await;
+        story
+    }
+
+    async fn approve(&self, story: &mut Story, token: &str) {
+        let mut patience = self.patience();
+        while self.state(&story.ticket).await == "pending" {
+            self.press(token, &[("action", "send_code")]).await;
+            sleep(3 * PAUSE).await;
+            for mail in self
+                .rig
+                .world
+                .smtp
+                .received(SCOTT, &["Your code", story.ticket.reference()])
+                .iter()
+                .rev()
+                .take(4)
+            {
+                if self.press(token, &[("action", "approve"), ("code", &mail.code())]).await {
+                    return story.acknowledged.push("approved");
+                }
+            }
+            patience.pause("approval").await;
+        }
+    }
+
+    async fn use_it(&self, story: &mut Story, lasting: Duration) {
+        let mut patience = self.patience();
+        while ["approved", "enabling"].contains(&&*self.state(&story.ticket).await) {
+            self.wait_for_the_target(&mut patience).await;
+        }
+        let (200, given) = self.call("POST", story.ticket.path("/credentials")).await else {
+            return;
+        };
+        if story.target != Target::Postgres {
+            assert_eq!(
+                self.enables(story.target).await.pop().unwrap()["password"],
+                given["password"]
+            );
+            story.was_used = true;
+            return sleep(lasting).await;
+        }
+        let [user, password, database] =
+            ["user", "password", "database"].map(|name| given[name].as_str().unwrap());
+        let url = |node: usize| {
+            format!(
+                "postgres://{user}:{password}@127.0.0.1:{}/{database}",
+                self.rig.nodes[node].gateway
+            )
+        };
+        let (mut session, started) = (None, Instant::now());
+        while started.elapsed() < lasting {
+            if session.is_none() {
+                session = timeout(GIVES_UP, Db::connect(&url(rand::random_range(0..2))))
+                    .await
+                    .ok()
+                    .and_then(Result::ok);
+            }
+            session = story.try_a_statement(session).await;
+            sleep(PAUSE / 2).await;
+        }
+        story.open_session = session;
+    }
+
+    async fn stop(&self, story: &mut Story, plan: Plan, token: &str) {
+        let give_back = async || self.call("POST", story.ticket.path("/end")).await.0 == 200;
+        let (decision, is_acknowledged) = match plan {
+            Plan::Deny => {
+                ("denied", self.press(token, &[("action", "deny"), ("reason", "No")]).await)
+            }
+            Plan::Withdraw => ("withdrawn", give_back().await),
+            Plan::GiveBack => ("given_back", give_back().await),
+            Plan::Revoke | Plan::RevokeAtOnce => {
+                ("revoked", self.press(token, &[("action", "revoke"), ("confirm", "yes")]).await)
+            }
+        };
+        if is_acknowledged {
+            story.acknowledged.push(decision);
+            story.stopped_at = Some(real_time());
+        } else {
+            // It had expired, or the first try had counted. A clock that jumps back could revive it.
+            give_back().await;
+        }
+        let session = story.open_session.take();
+        story.try_a_statement(session).await;
+    }
+
+    async fn await_the_end(&self, ticket: &Ticket) {
+        let mut patience = self.patience();
+        loop {
+            match &*self.state(ticket).await {
+                state if FINAL.contains(&state) => return,
+                "active" => drop(self.call("POST", ticket.path("/end")).await),
+                _ => {}
+            }
+            self.wait_for_the_target(&mut patience).await;
+        }
+    }
+
+    /// An enable at Oracle that left no sign is waited out for twenty minutes, which must be made to pass.
+    async fn wait_for_the_target(&self, patience: &mut Patience<'_>) {
+        let before = patience.1.elapsed().as_secs() / 20;
+        patience.pause("word from the target").await;
+        if patience.1.elapsed().as_secs() / 20 > before {
+            self.rig.jump(21 * 60);
+        }
+    }
+
+    /// The bodies of the enables that Oracle has taken on.
+    async fn enables(&self, target: Target) -> Vec<Value> {
+        let Some(ocid) = target.ocid() else { return vec![] };
+        let state = self.rig.oci.set(json!({"calls": []})).await;
+        let all = state["work_requests"].as_array().unwrap().iter();
+        all.filter(|work| work["ocid"] == ocid && work["body"]["isEnabled"] == true)
+            .map(|work| work["body"].clone())
+            .collect()
+    }
+
+    /// Asks the target, at the moment that Glassgate first says so.
+    async fn check_that_it_is_closed(&self, story: &Story, earlier_orders: usize) {
+        let (id, user) = (&story.ticket.id, &story.ticket.user);
+        let Some(ocid) = story.target.ocid() else {
+            let open = format!(
+                "SELECT 1 FROM pg_roles r WHERE rolname = '{user}' AND (rolcanlogin OR EXISTS (SELECT FROM pg_stat_activity WHERE usesysid = r.oid))"
+            );
+            return assert!(
+                self.rig.tenant.db.ok(&open).await.is_empty(),
+                "{id} is over, and its role is open"
+            );
+        };
+        assert!(
+            self.rig.oci.state().await["enabled"][&ocid].is_null(),
+            "{id} is over, and SAAS_ADMIN is enabled"
+        );
+        let orders = self.enables(story.target).await.split_off(earlier_orders);
+        assert!(
+            orders.len() <= usize::from(story.was_approval_sent),
+            "{id} was enabled {} times",
+            orders.len()
+        );
+        for order in orders {
+            assert_eq!(
+                (&order["accessType"], &order["duration"]),
+                (&json!("READ_WRITE"), &json!(story.hours))
+            );
+        }
+    }
+}
+
+impl Story {
+    /// Gives the session back if it still works.
+    async fn try_a_statement(&mut self, session: Option<Db>) -> Option<Db> {
+        let sql =
+            format!("INSERT INTO marks VALUES ('{}-{}')", self.ticket.id, self.attempts.len());
+        let (session, sent) = (session?, real_time());
+        let was_answered = matches!(timeout(GIVES_UP, session.run(&sql)).await, Ok(Ok(_)));
+        self.attempts.push(Attempt { sql, sent, settled: real_time(), was_answered });
+        self.was_used |= was_answered;
+        was_answered.then_some(session)
+    }
+}

@@ -1,0 +1,223 @@
+//! Two servers on one ledger, with every link behind a proxy, and the faults that can hit them.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use chrono::{DateTime, TimeDelta, Utc};
+use futures_util::StreamExt;
+use rand::RngExt;
+use rand::rngs::StdRng;
+use tokio::sync::{Mutex, Notify};
+use tokio::time::sleep;
+
+use super::people::Target;
+use crate::support::*;
+
+const FAULTS_AT_ONCE: usize = 2;
+
+pub struct Node {
+    pub http: u16,
+    pub gateway: u16,
+    to_ledger: Proxy,
+    kill: Notify,
+}
+
+pub struct Rig {
+    pub world: World,
+    pub oci: Oci,
+    pub postgres: Postgres,
+    pub tenant: Tenant,
+    pub nodes: Vec<Node>,
+    links: [(&'static str, Proxy); 3],
+    ledger_port: u16,
+    /// From when the world's clock was how many seconds ahead.
+    offsets: RefCell<Vec<(DateTime<Utc>, i64)>>,
+}
+
+#[derive(Debug)]
+enum Fault {
+    Kill(usize),
+    KillBoth,
+    RestartLedger(&'static str),
+    Link(usize, fn(&Proxy)),
+    Jump(i64),
+}
+
+impl Rig {
+    pub async fn build() -> (Self, Postgres) {
+        let (ledger, postgres) = (
+            Postgres::durable(&[]),
+            Postgres::durable(&["log_statement=ddl", "log_line_prefix=%n "]),
+        );
+        let (mut world, oci) = Oci::prepare_in(World::empty_on(&ledger).await).await;
+        let tenant = postgres.tenant().await;
+        tenant.as_owner("CREATE TABLE marks (mark text, made_by text DEFAULT session_user)").await;
+        let oci_port = capture(&oci.url, r":(\d+)").parse().unwrap();
+        let links = [
+            ("PostgreSQL", Proxy::to(postgres.port).await),
+            ("Oracle", Proxy::to(oci_port).await),
+            ("SMTP", Proxy::to(world.smtp.port).await),
+        ];
+        world.settings.insert("SMTP_URL", format!("smtp://127.0.0.1:{}", links[2].1.port));
+        world
+            .run(&[
+                "database",
+                "add",
+                "scott",
+                "orders",
+                "--postgres-url",
+                &tenant.url_at(links[0].1.port),
+            ])
+            .await
+            .ok();
+        for target in Target::ALL {
+            if let Some(ocid) = target.ocid() {
+                let endpoint = format!("http://127.0.0.1:{}", links[1].1.port);
+                world
+                    .run(&[
+                        "database",
+                        "add",
+                        "scott",
+                        target.name(),
+                        "--oci",
+                        &ocid,
+                        "--oci-endpoint",
+                        &endpoint,
+                    ])
+                    .await
+                    .ok();
+            }
+        }
+        world.token = world.add_staff(OPERATOR, "operator").await;
+        world.add_staff(ADMIN, "admin").await;
+        let mut nodes = vec![];
+        for _ in 0..2 {
+            nodes.push(Node {
+                http: free_port(),
+                gateway: free_port(),
+                to_ledger: Proxy::to(ledger.port).await,
+                kill: Notify::new(),
+            });
+        }
+        let offsets = RefCell::new(vec![(real_time(), 0)]);
+        (
+            Self { world, oci, postgres, tenant, nodes, links, ledger_port: ledger.port, offsets },
+            ledger,
+        )
+    }
+
+    /// Keeps both servers running until `work` is done, as a service manager would.
+    pub async fn serving<T>(&self, work: impl Future<Output = T>) -> T {
+        let supervise = async |node: &Node| {
+            let url = self.world.settings["DATABASE_URL"]
+                .replace(&format!(":{}/", self.ledger_port), &format!(":{}/", node.to_ledger.port));
+            loop {
+                let mut command = self.world.serve_command(
+                    &format!("127.0.0.1:{}", node.http),
+                    &format!("127.0.0.1:{}", node.gateway),
+                );
+                let mut server = command
+                    .env("GLASSGATE_DATABASE_URL", &url)
+                    .env_remove("GLASSGATE_MIGRATION_URL")
+                    .spawn()
+                    .unwrap();
+                tokio::select! {
+                    () = node.kill.notified() => server.kill().await.unwrap(),
+                    // It does not start without its ledger.
+                    status = server.wait() => assert_eq!(status.unwrap().code(), Some(1)),
+                }
+                sleep(Duration::from_millis(200)).await;
+            }
+        };
+        tokio::select! {
+            done = work => done,
+            () = supervise(&self.nodes[0]) => unreachable!(),
+            () = supervise(&self.nodes[1]) => unreachable!(),
+        }
+    }
+
+    pub fn jump(&self, seconds: i64) {
+        let mut offsets = self.offsets.borrow_mut();
+        let offset = offsets.last().unwrap().1 + seconds;
+        offsets.push((real_time(), offset));
+        self.world.set_clock_ahead(offset);
+    }
+
+    /// The earliest and the latest that the world's clock showed between two real times.
+    pub fn clock_between(
+        &self,
+        from: DateTime<Utc>,
+        to: DateTime<Utc>,
+    ) -> (DateTime<Utc>, DateTime<Utc>) {
+        let offsets = self.offsets.borrow();
+        let first = offsets.iter().rposition(|(since, _)| *since <= from).unwrap_or(0);
+        let ahead = || {
+            offsets[first..]
+                .iter()
+                .filter(|(since, _)| *since <= to)
+                .map(|(_, seconds)| TimeDelta::seconds(*seconds))
+        };
+        (from + ahead().min().unwrap(), to + ahead().max().unwrap())
+    }
+
+    pub async fn inject(&self, count: u64, ledger: Postgres, mut random: StdRng) -> Postgres {
+        let ledger_links = self.nodes.iter().map(|node| ("the ledger", &node.to_ledger));
+        let links: Vec<_> =
+            self.links.iter().map(|(name, link)| (*name, link)).chain(ledger_links).collect();
+        let plan = (0..count).map(|_| {
+            let ways: [fn(&Proxy); 3] = [Proxy::cut, Proxy::stall, Proxy::hold_up];
+            let fault = match random.random_range(0..20) {
+                0..5 => Fault::Kill(random.random_range(0..2)),
+                5 => Fault::KillBoth,
+                6 => Fault::RestartLedger(if random.random() { "INT" } else { "QUIT" }),
+                7..17 => Fault::Link(
+                    random.random_range(0..links.len()),
+                    ways[random.random_range(0..3)],
+                ),
+                17..19 => Fault::Jump(random.random_range(60..5400)),
+                _ => Fault::Jump(-random.random_range(5..1800)),
+            };
+            // Some outlast a lease and the time-outs for connecting.
+            let longest = if random.random_ratio(1, 5) { 8000 } else { 1500 };
+            (
+                Duration::from_millis(random.random_range(0..1800)),
+                fault,
+                Duration::from_millis(random.random_range(0..longest)),
+            )
+        });
+        let (ledger, tally, started) =
+            (Mutex::new(ledger), RefCell::new(BTreeMap::<String, u64>::new()), Instant::now());
+        let apply = async |(pause, fault, lasting)| {
+            sleep(pause).await;
+            let name = match fault {
+                Fault::Kill(node) => {
+                    self.nodes[node].kill.notify_one();
+                    "server killed".into()
+                }
+                Fault::KillBoth => {
+                    self.nodes.iter().for_each(|node| node.kill.notify_one());
+                    "both servers killed".into()
+                }
+                Fault::RestartLedger(signal) => {
+                    ledger.lock().await.restart(signal).await;
+                    "ledger restarted".into()
+                }
+                Fault::Link(link, disturb) => {
+                    disturb(links[link].1);
+                    sleep(lasting).await;
+                    links[link].1.restore();
+                    format!("link to {}", links[link].0)
+                }
+                Fault::Jump(seconds) => {
+                    self.jump(seconds);
+                    "clock jumped".into()
+                }
+            };
+            *tally.borrow_mut().entry(name).or_default() += 1;
+        };
+        futures_util::stream::iter(plan).for_each_concurrent(FAULTS_AT_ONCE, apply).await;
+        println!("Faults in {:.0?}: {:?}", started.elapsed(), tally.borrow());
+        ledger.into_inner()
+    }
+}
