@@ -1,0 +1,17 @@
+# Prometheus rules. Each has a section in docs/runbook.md.
+groups:
+  - name: glassgate
+    rules:
+      - alert: GlassgateDown
+        expr: absent(up{job="glassgate"} == 1)
+        for: 2m
+      - alert: GlassgateClosingOverdue
+        expr: min(glassgate_overdue_closings) > 0
+        for: 2m
+      - alert: GlassgateUnapprovedAccess
+        expr: max(glassgate_open_alarms) > 0
+      - alert: GlassgateMailWaits
+        expr: max(glassgate_outbox_age_seconds) > 300
+      - alert: GlassgateDatabaseUnwatched
+        expr: max(glassgate_unwatched_databases) > 0
+        for: 15m
