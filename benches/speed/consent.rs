@@ -49,7 +49,7 @@ async fn on_another_server(world: &mut World, what: &str) {
 pub async fn measure() {
     let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&[]));
     let (mut world, tenant) = (World::empty_on(&ledger).await, target.tenant().await);
-    world.has_own_clock = false;
+    world.clock = Clock::Real;
     world.launch(&tenant.url(), tenant).await;
     let (mut bao, theirs) = (OpenBao::start().await, target.tenant().await);
     if let Some(bao) = &mut bao {

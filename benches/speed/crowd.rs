@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use futures_util::future::join_all;
 
 use crate::support::*;
@@ -10,47 +11,81 @@ use crate::times::Times;
 const TOGETHER: usize = 1000;
 const OVERDUE: usize = 10_000;
 const CUSTOMERS: usize = 20;
-const PAST_EVERY_END: i64 = 3600;
+const HOUR: i64 = 3600;
+/// Time enough to connect every session.
+const NOTICE: i64 = 60;
 
-async fn world_with(count: usize, ledger: &Postgres, target: &Postgres) -> (World, Crowd) {
+/// The clock stands still while the tickets open, so all have the planned end that is returned. No server runs afterwards.
+async fn world_with(
+    count: usize,
+    ledger: &Postgres,
+    target: &Postgres,
+) -> (World, Crowd, DateTime<Utc>) {
     let (mut world, tenant) = (World::empty_on(ledger).await, target.tenant().await);
+    let start = real_time().trunc_subsecs(0);
+    world.clock = Clock::SetAtStart;
+    world.write("clock", start.format("%F %T\n").to_string());
     world.launch(&tenant.url(), tenant).await;
-    let crowd = Crowd::gather(&world, target, CUSTOMERS, count).await;
+    let pass_time = async {
+        // No retry would ever fall due, and the watch would only slow the set-up.
+        let sql = format!(
+            "UPDATE tickets SET retry_at = NULL WHERE retry_at IS NOT NULL;
+             UPDATE watches SET lease_until = timestamptz '{start}' + interval '30 s' WHERE lease_until IS NULL"
+        );
+        loop {
+            world.ledger.run(&sql).await.ok();
+            tokio::time::sleep(Duration::from_secs(2)).await;
+        }
+    };
+    let crowd = tokio::select! {
+        crowd = Crowd::gather(&world, target, CUSTOMERS, count) => crowd,
+        () = pass_time => unreachable!(),
+    };
     world.mail_is_out().await;
-    (world, crowd)
+    world.kill().await;
+    world.ledger.ok("CHECKPOINT").await;
+    (world, crowd, start + TimeDelta::seconds(HOUR))
 }
 
-/// How long each session outlives the start of `ending`.
-async fn lifetimes(mut sessions: Vec<Db>, ending: impl Future) -> Times {
-    let started = Instant::now();
+/// How long each session outlives `end`.
+async fn lifetimes(mut sessions: Vec<Db>, end: Instant, ending: impl Future) -> Times {
     let ends = sessions.iter_mut().map(async |session| {
         session.hang_up().await;
-        started.elapsed()
+        Instant::now().checked_duration_since(end).expect("a session ended early")
     });
     Times(tokio::join!(ending, join_all(ends)).1)
 }
 
-async fn unfinished(world: &World) -> bool {
+async fn unfinished(world: &World, since: Instant) -> bool {
+    assert!(since.elapsed() < 30 * PATIENCE, "tickets are still open");
     world.ledger.one("SELECT EXISTS (SELECT FROM tickets WHERE due_at IS NOT NULL)").await == "t"
 }
 
 pub async fn ends() {
     rlimit::increase_nofile_limit(u64::MAX).unwrap();
     let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&["max_connections=1100"]));
-    let (world, crowd) = world_with(TOGETHER, &ledger, &target).await;
+    let (mut world, crowd, end) = world_with(TOGETHER, &ledger, &target).await;
+    let (ahead, tenant) = ((end - real_time()).num_seconds() - NOTICE, &crowd.tenants[0]);
+    world.set_clock_ahead(ahead);
+    let started =
+        Instant::now() + (end - TimeDelta::seconds(ahead) - real_time()).to_std().unwrap();
+    world.restart().await;
     let mut sessions = vec![];
     for ticket in &crowd.tickets {
         sessions.push(ticket.connect().await);
     }
-    // The wall clock jumps, which gives the server no warning.
-    let (tenant, started) = (&crowd.tenants[0], Instant::now());
-    let times = lifetimes(sessions, async { world.set_clock_ahead(PAST_EVERY_END) }).await;
+    tokio::time::sleep_until((started - Duration::from_secs(1)).into()).await;
+    let times = lifetimes(sessions, started, async {}).await;
+    println!("Planned end to session dead, {TOGETHER} tickets together: {times}");
     let count = "SELECT count(*) FROM pg_stat_activity WHERE usename ~ '^glassgate_'";
     until("the database to drop them", async || tenant.db.one(count).await == "0").await;
     let gone = started.elapsed();
-    until("the record", async || !unfinished(&world).await).await;
+    while unfinished(&world, started).await {
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
     assert_eq!(crowd.accounts_left().await, 0);
-    println!("Planned end to session dead, {TOGETHER} tickets together: {times}");
+    let closed = "SELECT count(*) FROM ledger_entries WHERE event = 'session.closed'";
+    assert_eq!(world.ledger.one(closed).await, TOGETHER.to_string());
     println!(
         "  the database listed none after {gone:.1?}, and all were recorded as ended after {:.1?}",
         started.elapsed()
@@ -67,13 +102,16 @@ pub async fn ends() {
     );
     println!(
         "  pg_terminate_backend of as many direct sessions: {}",
-        lifetimes(sessions, tenant.db.ok(&terminate)).await
+        lifetimes(sessions, Instant::now(), tenant.db.ok(&terminate)).await
     );
 }
 
 pub async fn backlog() {
     let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&[]));
-    let (mut world, crowd) = world_with(OVERDUE, &ledger, &target).await;
+    let (mut world, crowd, _) = world_with(OVERDUE, &ledger, &target).await;
+    world.set_clock_ahead(2 * HOUR);
+    let started = Instant::now();
+    world.restart().await;
     let (operator, pages) =
         (world.sign_in(OPERATOR).await, ["/".into(), "/tickets".into(), crowd.tickets[0].path("")]);
     let browse = async |world: &World, times: &mut Times| {
@@ -82,12 +120,8 @@ pub async fn backlog() {
             tokio::time::sleep(Duration::from_millis(100)).await;
         }
     };
-    world.kill().await;
-    world.set_clock_ahead(PAST_EVERY_END);
-    world.restart().await;
-    let (started, mut busy, mut idle) = (Instant::now(), Times::default(), Times::default());
-    while unfinished(&world).await {
-        assert!(started.elapsed() < 30 * PATIENCE, "tickets are still open");
+    let (mut busy, mut idle) = (Times::default(), Times::default());
+    while unfinished(&world, started).await {
         browse(&world, &mut busy).await;
     }
     println!("{OVERDUE} overdue tickets at start were closed after {:.0?}", started.elapsed());

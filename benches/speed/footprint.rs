@@ -12,7 +12,7 @@ const IDLE: Duration = Duration::from_secs(5);
 pub async fn measure() {
     let postgres = Postgres::durable(&[]);
     let (mut world, tenant) = (World::empty_on(&postgres).await, postgres.tenant().await);
-    world.has_own_clock = false;
+    world.clock = Clock::Real;
     world.launch(&tenant.url(), tenant).await;
     world.kill().await;
 

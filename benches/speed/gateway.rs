@@ -62,7 +62,7 @@ fn report(what: &str, unit: &str, baseline: &str, mut rounds: Vec<(f64, f64)>) {
 pub async fn measure() {
     let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&[]));
     let (mut world, tenant) = (World::empty_on(&ledger).await, target.tenant().await);
-    world.has_own_clock = false;
+    world.clock = Clock::Real;
     let direct = format!("{}?sslmode=disable", tenant.url());
     let mut fill = tools::command("pgbench");
     Ran::of(

@@ -17,7 +17,7 @@ struct Provider {
 async fn provider_with(customers: usize) -> Provider {
     let postgres = Postgres::durable(&[]);
     let (mut world, tenant) = (World::empty_on(&postgres).await, postgres.tenant().await);
-    world.has_own_clock = false;
+    world.clock = Clock::Real;
     world.settings.insert("WATCH_SECONDS", "86400".into());
     world.launch(&tenant.url(), tenant).await;
     for _ in 0..REAL_TICKETS {

@@ -45,7 +45,7 @@ async fn ticket_with(world: &World, statements: usize) -> Ticket {
 pub async fn measure() {
     let postgres = Postgres::durable(&[]);
     let (mut world, tenant) = (World::empty_on(&postgres).await, postgres.tenant().await);
-    world.has_own_clock = false;
+    world.clock = Clock::Real;
     world.launch(&tenant.url(), tenant).await;
     ticket_with(&world, STATEMENTS / 2).await;
     let ticket = ticket_with(&world, 100).await;

@@ -48,10 +48,12 @@ impl LiveTickets {
         live
     }
 
-    fn ids(&self) -> Vec<Uuid> {
+    fn not_yet_cut(&self) -> Vec<Uuid> {
         let mut tickets = locked(&self.0);
         tickets.retain(|_, live| live.strong_count() > 0);
-        tickets.keys().copied().collect()
+        let open =
+            tickets.values().filter_map(Weak::upgrade).filter(|live| !live.cut.initialized());
+        open.map(|live| live.ticket.id).collect()
     }
 
     /// Never returns.
@@ -59,7 +61,7 @@ impl LiveTickets {
         let mut changes = app.changes();
         loop {
             timeout(LEDGER_POLL, changes.changed()).await.ok();
-            let ids = self.ids();
+            let ids = self.not_yet_cut();
             if ids.is_empty() {
                 continue;
             }

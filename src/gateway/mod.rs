@@ -40,12 +40,15 @@ use crate::workflow::sessions::{self, Admission};
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const CONNECTIONS_IN_ALL: usize = 1000;
 const LEDGER_CONNECTIONS: u32 = 6;
+/// Sessions that end together must leave connections for the statements of the others.
+const CLOSINGS_AT_ONCE: usize = 4;
 
 pub struct Gateway {
     app: Arc<App>,
     live: LiveTickets,
     wrong_passwords: WrongPasswords,
     room: Semaphore,
+    closings: Semaphore,
     connections: TaskTracker,
     /// Set once the gateway runs.
     runtime: OnceLock<Handle>,
@@ -57,7 +60,17 @@ impl Gateway {
         let (live, wrong_passwords, connections, runtime, stopping) = Default::default();
         let (app, room) =
             (Arc::new(app.with_own_pool(LEDGER_CONNECTIONS)?), Semaphore::new(CONNECTIONS_IN_ALL));
-        Ok(Arc::new(Self { app, live, wrong_passwords, room, connections, runtime, stopping }))
+        let closings = Semaphore::new(CLOSINGS_AT_ONCE);
+        Ok(Arc::new(Self {
+            app,
+            live,
+            wrong_passwords,
+            room,
+            closings,
+            connections,
+            runtime,
+            stopping,
+        }))
     }
 
     pub fn connections(&self) -> usize {
@@ -131,7 +144,7 @@ impl Gateway {
         };
         let closing = async {
             if let Some(session) = session {
-                session.close(&self.app).await;
+                session.close(&self.app, &self.closings).await;
             }
         };
         tokio::join!(client.dismiss(outcome.err()), closing);

@@ -18,6 +18,8 @@ pub const SESSIONS_PER_COMMIT: usize = 64;
 /// Nobody waits for an outcome, so they are gathered for this long and share an entry.
 const OUTCOME_DELAY: Duration = Duration::from_millis(50);
 
+/// The same while nothing happens, since a server may have a thousand idle tickets.
+const IDLE_DELAY: Duration = Duration::from_millis(400);
 /// The longest that a statement waits for others to share its commit.
 const GATHERING: Duration = Duration::from_millis(2);
 
@@ -41,9 +43,9 @@ pub async fn run(
 ) {
     let mut recording = Recording::new(&app, &ticket);
     let (mut group, mut expected, mut outcomes_written) = (vec![], 0, Instant::now());
-    while timeout(OUTCOME_DELAY, submissions.recv_many(&mut group, SESSIONS_PER_COMMIT)).await
-        != Ok(0)
-    {
+    let mut delay = OUTCOME_DELAY;
+    while timeout(delay, submissions.recv_many(&mut group, SESSIONS_PER_COMMIT)).await != Ok(0) {
+        delay = if group.is_empty() { IDLE_DELAY.min(2 * delay) } else { OUTCOME_DELAY };
         // A commit costs much the same whatever it holds, so the sessions of the last one are waited for.
         let deadline = Instant::now() + GATHERING;
         while group.len() < expected && !group.is_empty() {

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::handshake::Client;
-use super::recorder::in_time;
+use super::recorder::{LEDGER_TIMEOUT, in_time};
 use super::refusal::Refusal;
 use super::relay::Relay;
 use super::startup::Startup;
@@ -56,7 +57,7 @@ impl Session {
         self.relay.run(client, database).await
     }
 
-    pub async fn close(self, app: &App) {
+    pub async fn close(self, app: &App, turns: &Semaphore) {
         let was_busy = self.relay.abandon();
         let cancel = async {
             if let Some(key) = self.cancel_key.as_ref().filter(|_| was_busy) {
@@ -65,6 +66,7 @@ impl Session {
         };
         let record = async {
             if self.is_recorded {
+                let _turn = timeout(LEDGER_TIMEOUT, turns.acquire()).await;
                 self.relay
                     .live
                     .record_afterwards(

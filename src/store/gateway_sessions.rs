@@ -10,6 +10,7 @@ use crate::domain::Time;
 #[derive(Clone, FromQueryResult)]
 pub struct GatewaySession {
     pub id: Uuid,
+    pub ticket_id: Uuid,
     pub source: String,
     pub application: Option<String>,
     pub opened_at: Time,
@@ -17,8 +18,8 @@ pub struct GatewaySession {
     pub closed_at: Option<Time>,
 }
 
-pub async fn insert(store: &Store, ticket_id: Uuid, session: &GatewaySession) -> Result<()> {
-    let GatewaySession { id, source, application, opened_at, .. } = session.clone();
+pub async fn insert(store: &Store, session: &GatewaySession) -> Result<()> {
+    let GatewaySession { id, ticket_id, source, application, opened_at, .. } = session.clone();
     let sql = "INSERT INTO gateway_sessions (id, ticket_id, source, application, opened_at) VALUES ($1, $2, $3, $4, $5)";
     store
         .run(
@@ -53,17 +54,16 @@ pub async fn close(store: &Store, ids: Vec<Uuid>, now: Time) -> Result<()> {
         .map(drop)
 }
 
-const OF_TICKET: &str = "SELECT id, source, application, opened_at, backend_pid, closed_at FROM gateway_sessions WHERE ticket_id = $1";
+const SESSIONS: &str = "SELECT id, ticket_id, source, application, opened_at, backend_pid, closed_at FROM gateway_sessions";
 
 /// Also those that have closed and are not yet forgotten.
-pub async fn all(store: &Store, ticket_id: Uuid) -> Result<Vec<GatewaySession>> {
-    store.rows(OF_TICKET, [ticket_id.into()]).await
+pub async fn all(store: &Store, ticket_ids: Vec<Uuid>) -> Result<Vec<GatewaySession>> {
+    store.rows(&format!("{SESSIONS} WHERE ticket_id = ANY($1)"), [ticket_ids.into()]).await
 }
 
 pub async fn open(store: &Store, ticket_id: Uuid) -> Result<Vec<GatewaySession>> {
-    store
-        .rows(&format!("{OF_TICKET} AND closed_at IS NULL ORDER BY opened_at"), [ticket_id.into()])
-        .await
+    let sql = format!("{SESSIONS} WHERE ticket_id = $1 AND closed_at IS NULL ORDER BY opened_at");
+    store.rows(&sql, [ticket_id.into()]).await
 }
 
 pub async fn forget(store: &Store, ids: Vec<Uuid>) -> Result<()> {

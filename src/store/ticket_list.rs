@@ -45,6 +45,12 @@ pub async fn by_ids(store: &Store, ids: Vec<Uuid>) -> Result<Vec<Stored>> {
     Ok(rows.into_iter().filter_map(|row| row.stored(store).ok()).collect())
 }
 
+/// Those of `ids` that are tickets for the database.
+pub async fn ids_on(store: &Store, database_id: Uuid, ids: Vec<Uuid>) -> Result<Vec<Uuid>> {
+    let sql = "SELECT id FROM tickets WHERE database_id = $1 AND id = ANY($2)";
+    store.column(sql, [database_id.into(), ids.into()]).await
+}
+
 /// The tickets that have or may have an account on the database.
 pub async fn live_on(store: &Store, database_id: Uuid) -> Result<Vec<Stored>> {
     let is_live = Expr::cust("state IN ('enabling', 'active', 'ending')");

@@ -96,13 +96,14 @@ pub async fn announce(
         .map(|name| name.chars().filter(|c| c.is_ascii_graphic() || *c == ' ').take(63).collect());
     let session = GatewaySession {
         id,
+        ticket_id: ticket.id,
         source: source.to_string(),
         application,
         opened_at: clock::now(),
         backend_pid: None,
         closed_at: None,
     };
-    Ok(gateway_sessions::insert(&app.store, ticket.id, &session).await?)
+    Ok(gateway_sessions::insert(&app.store, &session).await?)
 }
 
 /// A cancel key starts with the id of the database's process.

@@ -1,9 +1,11 @@
 //! Decides which of the roles and sessions that the watch has seen on PostgreSQL are strays.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use anyhow::Result;
 use chrono::TimeDelta;
+use uuid::Uuid;
 
 use super::App;
 use crate::clock;
@@ -12,7 +14,7 @@ use crate::store::databases::Database;
 use crate::store::gateway_sessions::{self, GatewaySession};
 use crate::store::tickets::Stored;
 use crate::store::{Store, ticket_list};
-use crate::target::{Observation, SeenSession};
+use crate::target::{Observation, SeenAccount, SeenSession};
 
 /// How long the database may take to notice that the gateway has hung up.
 const LINGERING: TimeDelta = TimeDelta::seconds(60);
@@ -27,23 +29,17 @@ pub async fn stray_accounts(
     live: &[Stored],
     observation: &Observation,
 ) -> Result<Vec<Stray>> {
-    let unexplained: Vec<_> = observation
-        .accounts
-        .iter()
-        .filter(|seen| live.iter().all(|live| live.ticket.id != seen.ticket_id))
-        .collect();
+    let live: HashSet<Uuid> = live.iter().map(|stored| stored.ticket.id).collect();
+    let unexplained: Vec<_> =
+        observation.accounts.iter().filter(|seen| !live.contains(&seen.ticket_id)).collect();
     if unexplained.is_empty() {
         return Ok(vec![]);
     }
-    let tickets =
-        ticket_list::by_ids(store, unexplained.iter().map(|seen| seen.ticket_id).collect()).await?;
+    let ids = unexplained.iter().map(|seen| seen.ticket_id).collect();
+    let of_this_database = ticket_list::ids_on(store, database.id, ids).await?;
     // Roles belong to the whole server. Those of its other databases have their own watch.
-    let is_ours = |seen: &&crate::target::SeenAccount| {
-        seen.has_rights_here
-            || tickets.iter().any(|stored| {
-                stored.ticket.id == seen.ticket_id && stored.ticket.terms.database.id == database.id
-            })
-    };
+    let is_ours =
+        |seen: &&SeenAccount| seen.has_rights_here || of_this_database.contains(&seen.ticket_id);
     let stray = |name: &str| Stray {
         kind: StrayKind::NoTicket,
         account: name.into(),
@@ -58,11 +54,11 @@ pub async fn stray_accounts(
 /// The sessions of the ticket that no gateway has claimed. It also tidies up after gateways that died.
 pub async fn unclaimed_sessions(
     app: &App,
-    stored: &Stored,
+    ticket_id: Uuid,
     observation: &Observation,
     known_before: &[GatewaySession],
 ) -> Result<Vec<SeenSession>> {
-    let (store, ticket_id, now) = (&app.store, stored.ticket.id, clock::now());
+    let (store, now) = (&app.store, clock::now());
     let mut seen: Vec<SeenSession> =
         observation.sessions.iter().filter(|seen| seen.ticket_id == ticket_id).cloned().collect();
     let is_there =
@@ -70,7 +66,7 @@ pub async fn unclaimed_sessions(
     let ids = |wanted: &dyn Fn(&GatewaySession) -> bool| {
         known_before
             .iter()
-            .filter(|session| wanted(session))
+            .filter(|session| session.ticket_id == ticket_id && wanted(session))
             .map(|session| session.id)
             .collect::<Vec<_>>()
     };
@@ -78,6 +74,9 @@ pub async fn unclaimed_sessions(
         session.closed_at.is_none() && !is_there(session) && !is_logging_in(session, now)
     });
     let old = ids(&|session| session.closed_at.is_some_and(|closed| now - closed > LINGERING));
+    seen.retain(|seen| {
+        ids(&|session| session.backend_pid == Some(seen.pid)).iter().all(|id| old.contains(id))
+    });
     if !gone.is_empty() || !old.is_empty() {
         gateway_sessions::close(store, gone, now).await?;
         gateway_sessions::forget(store, old).await?;
@@ -86,7 +85,7 @@ pub async fn unclaimed_sessions(
     // A gateway that was logging in during the look has not yet said which session is its own.
     let mut awaited = None;
     while !seen.is_empty() {
-        let known = gateway_sessions::all(store, ticket_id).await?;
+        let known = gateway_sessions::all(store, vec![ticket_id]).await?;
         seen.retain(|seen| known.iter().all(|session| session.backend_pid != Some(seen.pid)));
         let logging_in: Vec<_> = known
             .iter()

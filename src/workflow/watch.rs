@@ -104,15 +104,17 @@ async fn observe(
     tickets: &[Stored],
     live: &[Live],
 ) -> Result<Observation, TargetError> {
-    let mut active = vec![];
-    for stored in tickets.iter().filter(|stored| stored.ticket.state == State::Active) {
-        active.push((stored, gateway_sessions::all(&app.store, stored.ticket.id).await?));
-    }
+    let active: Vec<Uuid> = tickets
+        .iter()
+        .filter(|stored| stored.ticket.state == State::Active)
+        .map(|stored| stored.ticket.id)
+        .collect();
+    let known_before = gateway_sessions::all(&app.store, active.clone()).await?;
     let mut observation = target.observe(&database.identity, live).await?;
     let mut unclaimed = vec![];
-    for (stored, known_before) in active {
+    for id in active {
         unclaimed
-            .extend(sightings::unclaimed_sessions(app, stored, &observation, &known_before).await?);
+            .extend(sightings::unclaimed_sessions(app, id, &observation, &known_before).await?);
     }
     if !unclaimed.is_empty() {
         // A log-in of the gateway's that failed was never claimed either, but is gone by now.

@@ -8,6 +8,7 @@ import asyncio
 import email
 import email.policy
 import re
+import socket
 import ssl
 import sys
 from pathlib import Path

@@ -1,10 +1,12 @@
 //! Lists the tickets' roles and their sessions on a server.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, ensure};
 
 use super::session::Session;
 use super::survey::Survey;
-use super::{account_name, ticket_of_account};
+use super::ticket_of_account;
 use crate::domain::State;
 use crate::target::{Live, Observation, SeenAccount, SeenSession};
 use crate::wire::Address;
@@ -27,12 +29,12 @@ pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result
     );
     let database_oid = identity.rsplit('/').next().unwrap_or_default();
 
-    let (mut observation, mut can_log_in) = (Observation::default(), vec![]);
+    let (mut observation, mut can_log_in) = (Observation::default(), HashSet::new());
     for row in session.rows(ACCOUNTS, &[&super::standing_role(database_oid, "")]).await? {
         let name: String = row.try_get(0)?;
         let Some(ticket_id) = ticket_of_account(&name) else { continue };
         if row.try_get(1)? {
-            can_log_in.push(name.clone());
+            can_log_in.insert(ticket_id);
         }
         if let Some(pid) = row.try_get(3)? {
             observation.sessions.push(SeenSession {
@@ -53,6 +55,6 @@ pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result
     }
     let active =
         live.iter().filter(|live| live.ticket.state == State::Active).map(|live| live.ticket.id);
-    observation.closed = active.filter(|id| !can_log_in.contains(&account_name(*id))).collect();
+    observation.closed = active.filter(|id| !can_log_in.contains(id)).collect();
     Ok(observation)
 }

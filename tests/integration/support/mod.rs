@@ -28,6 +28,8 @@ pub use record::{file_of, leaves_of, lines_of};
 pub use serde_json::{Value, json};
 pub use smtp::{Mail, Smtp};
 pub use ticket::Ticket;
+#[allow(unused_imports, reason = "the benchmark uses it")]
+pub use world::Clock;
 pub use world::{OPERATOR, PASSWORD, SCOTT, World};
 
 /// Only bounds a test that has failed. No test passes by being fast.

@@ -21,9 +21,18 @@ pub struct World {
     /// The operator's.
     pub token: String,
     pub folder: TempDir,
-    pub has_own_clock: bool,
+    pub clock: Clock,
     server: Option<Server>,
     tenant: Option<Tenant>,
+}
+
+/// The wall clock of the programs that a world starts.
+#[allow(dead_code, reason = "the benchmark uses the others")]
+pub enum Clock {
+    /// Each reading opens a file, which is slow.
+    Movable,
+    SetAtStart,
+    Real,
 }
 
 pub struct Server {
@@ -96,7 +105,7 @@ impl World {
             ledger_name,
             token: String::new(),
             folder,
-            has_own_clock: true,
+            clock: Clock::Movable,
             server: None,
             tenant: None,
         };
@@ -140,16 +149,15 @@ impl World {
         command
             .envs(self.settings.iter().map(|(name, value)| (format!("GLASSGATE_{name}"), value)));
         command.env("SSL_CERT_FILE", tools::path("authority.pem"));
-        if !self.has_own_clock {
-            return command;
-        }
+        match self.clock {
+            Clock::Movable => command.env("FAKETIME_NO_CACHE", "1"),
+            Clock::SetAtStart => command.env("FAKETIME_CACHE_DURATION", "86400"),
+            Clock::Real => return command,
+        };
         command
             .env("LD_PRELOAD", tools::path("libfaketime.so"))
-            .env("FAKETIME_TIMESTAMP_FILE", self.folder.path().join("clock"));
-        command
-            .env("FAKETIME_NO_CACHE", "1")
-            .env("DONT_FAKE_MONOTONIC", "1")
-            .env("FAKETIME_DISABLE_SHM", "1");
+            .env("FAKETIME_TIMESTAMP_FILE", self.folder.path().join("clock"))
+            .envs([("DONT_FAKE_MONOTONIC", "1"), ("FAKETIME_DISABLE_SHM", "1"), ("TZ", "UTC")]);
         command
     }
 
