@@ -100,6 +100,7 @@ impl Server {
             then_stop(worker, &stop),
             async {
                 stop.cancelled().await;
+                tracing::info!("stopping");
                 http_handle.stop(true).await;
             }
         );

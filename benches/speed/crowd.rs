@@ -14,6 +14,11 @@ const CUSTOMERS: usize = 20;
 const HOUR: i64 = 3600;
 /// Time enough to connect every session.
 const NOTICE: i64 = 60;
+/// For the set-up only, which needs no other mail.
+const FEWER_MAILS: &str = "
+    CREATE FUNCTION nothing() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END';
+    CREATE TRIGGER fewer_mails BEFORE INSERT ON outbox FOR EACH ROW
+    WHEN (NEW.kind NOT IN ('request', 'code')) EXECUTE FUNCTION nothing()";
 
 /// The clock stands still while the tickets open, so all have the planned end that is returned. No server runs afterwards.
 async fn world_with(
@@ -26,6 +31,7 @@ async fn world_with(
     world.clock = Clock::SetAtStart;
     world.write("clock", start.format("%F %T\n").to_string());
     world.launch(&tenant.url(), tenant).await;
+    world.ledger.ok(FEWER_MAILS).await;
     let pass_time = async {
         // No retry would ever fall due, and the watch would only slow the set-up.
         let sql = format!(
@@ -43,7 +49,7 @@ async fn world_with(
     };
     world.mail_is_out().await;
     world.kill().await;
-    world.ledger.ok("CHECKPOINT").await;
+    world.ledger.ok("DROP TRIGGER fewer_mails ON outbox; CHECKPOINT").await;
     (world, crowd, start + TimeDelta::seconds(HOUR))
 }
 

@@ -1,13 +1,18 @@
 //! `glassgate doctor`. One fault does not keep it from finding the next.
 
+use std::ffi::OsString;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
 use anyhow::{Context, Result, ensure};
+use clap::CommandFactory;
 use futures_util::{StreamExt, stream};
 use uuid::Uuid;
 
 use super::print;
 use super::progress::Progress;
 use crate::domain::Email;
-use crate::settings::Settings;
+use crate::settings::{Settings, given};
 use crate::store::{Store, database_list};
 use crate::target::oracle::Oci;
 use crate::workflow::diagnosis::{self, Finding};
@@ -91,7 +96,7 @@ impl Doctor {
 pub async fn send_test_mail(settings: &Settings, to: &Email) -> Result<()> {
     let mail = notify::test_mail(&settings.site()?, to)?;
     let sent = settings.mailer()?.send(&mail, None, Uuid::new_v4(), clock::now()).await;
-    sent.context("the mail was not sent: check GLASSGATE_SMTP_URL and GLASSGATE_MAIL_FROM")
+    sent.context("the mail was not sent: check GLASSGATE_SMTP_URL (its scheme must fit the port) and GLASSGATE_MAIL_FROM")
 }
 
 async fn check_settings(report: &mut Report, settings: &Settings) -> Result<()> {
@@ -132,12 +137,40 @@ async fn check_settings(report: &mut Report, settings: &Settings) -> Result<()> 
     if let Some(advice) = advice {
         report.add(topic, Finding::Unwise(advice.into()))?;
     }
+    for advice in unwise_environment(settings) {
+        report.add(topic, Finding::Unwise(advice))?;
+    }
     if let Some(sso) = sign_in.and_then(|sign_in| sign_in.sso)
         && report.require("sign-on", sso.begin().await)?.is_some()
     {
         report.add("sign-on", Finding::Fine(format!("{} answers", sso.issuer)))?;
     }
     Ok(())
+}
+
+fn variables_of(command: &clap::Command) -> Vec<OsString> {
+    let own = command.get_arguments().filter_map(|argument| argument.get_env()).map(OsString::from);
+    own.chain(command.get_subcommands().flat_map(variables_of)).collect()
+}
+
+fn unwise_environment(settings: &Settings) -> Vec<String> {
+    let known = variables_of(&super::Cli::command());
+    let unknown = std::env::vars_os()
+        .filter(|(name, _)| !known.contains(name))
+        .map(|(name, _)| name.to_string_lossy().into_owned())
+        .filter(|name| name.starts_with("GLASSGATE_") && name != "GLASSGATE_POSTGRES_BIN")
+        .map(|name| format!("{name} is no setting: `glassgate help serve` lists them"));
+    let has_owner =
+        given(&settings.migration_url).is_some() || settings.migration_url_file.is_some();
+    let owner = has_owner.then(|| "GLASSGATE_MIGRATION_URL is set, and whoever has it can alter the ledger: give it to `glassgate migrate` only".into());
+    let is_public = |file: &&PathBuf| file.metadata().is_ok_and(|file| file.mode() & 0o004 != 0);
+    let key = settings.secret_key_file.as_ref().filter(is_public).map(|file| {
+        format!(
+            "every user of this machine may read the master key: run `chmod o-r {}`",
+            file.display()
+        )
+    });
+    unknown.chain(owner).chain(key).collect()
 }
 
 async fn check_databases(report: &mut Report, store: &Store, oci: &Oci) -> Result<()> {

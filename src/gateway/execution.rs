@@ -63,6 +63,10 @@ impl Execution {
         self.outcome.error.get_or_insert(sqlstate);
     }
 
+    pub fn give_up(&mut self) {
+        self.outcome.unanswered = !self.has_an_end();
+    }
+
     pub fn has_an_end(&self) -> bool {
         self.outcome.command.is_some() || self.outcome.error.is_some()
     }

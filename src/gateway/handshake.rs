@@ -19,6 +19,8 @@ use crate::workflow::sessions::{self, Admission};
 
 /// PostgreSQL's own limit on a start-up packet.
 const HANDSHAKE_MESSAGE_LIMIT: usize = 10_000;
+const REST_OF_A_MESSAGE: Duration = Duration::from_secs(10);
+const SILENCE: Duration = Duration::from_millis(500);
 const WRONG_PASSWORD: &str = "28P01";
 const PROTOCOL_3_0: u32 = 3 << 16;
 const SPECIAL: u16 = 1234;
@@ -175,6 +177,14 @@ impl Client {
         Refusal::new("53300", message)
     }
 
+    /// libpq drops an error that comes with a hang-up while it is still sending.
+    async fn hear_out(&mut self) {
+        let mut unwanted = vec![0; 64 << 10];
+        while let Ok(Ok(1..)) = tokio::time::timeout(SILENCE, self.stream.read(&mut unwanted)).await
+        {
+        }
+    }
+
     /// Says why, if the client can still be told, and hangs up.
     pub async fn dismiss(mut self, refusal: Option<Refusal>) {
         let Some(refusal) =
@@ -182,6 +192,9 @@ impl Client {
         else {
             return;
         };
+        if refusal.interrupts_the_client() {
+            tokio::time::timeout(REST_OF_A_MESSAGE, self.hear_out()).await.ok();
+        }
         let goodbye = async {
             self.send(refusal.frame().bytes()).await?;
             self.stream.shutdown().await?;

@@ -4,6 +4,7 @@ use crate::wire::frame::{Frame, WireError};
 use crate::workflow::Error;
 
 const HANG_UP: &str = "08006";
+pub const OVER_A_LIMIT: &str = "54000";
 
 #[derive(Debug, Clone)]
 pub struct Refusal {
@@ -32,6 +33,11 @@ impl Refusal {
         self.sqlstate == HANG_UP
     }
 
+    /// Whether the client is probably in the middle of sending something large.
+    pub fn interrupts_the_client(&self) -> bool {
+        self.sqlstate == OVER_A_LIMIT
+    }
+
     pub fn frame(&self) -> Frame {
         let message = self.message.replace('\0', "");
         Frame::new(
@@ -51,7 +57,7 @@ impl From<WireError> for Refusal {
     fn from(error: WireError) -> Self {
         let sqlstate = match error {
             WireError::Malformed(_) => "08P01",
-            WireError::TooLarge { .. } => "54000",
+            WireError::TooLarge { .. } => OVER_A_LIMIT,
             WireError::Closed => HANG_UP,
         };
         Self::new(sqlstate, error.to_string())

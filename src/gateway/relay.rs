@@ -43,12 +43,13 @@ impl Relay {
         }
     }
 
-    pub async fn run(&self, client: &mut Client, database: Database) -> Result<(), Refusal> {
+    pub async fn run(&self, client: &mut Client, database: &mut Database) -> Result<(), Refusal> {
         let (from_operator, to_operator) = tokio::io::split(&mut client.stream);
-        let (from_database, to_database) = tokio::io::split(database.stream);
+        let (from_database, to_database) = tokio::io::split(&mut database.stream);
+        let greeting = std::mem::take(&mut database.inbox);
         tokio::select! {
             outcome = self.towards_database(from_operator, &mut client.inbox, to_database) => outcome,
-            outcome = self.towards_operator(from_database, database.inbox, to_operator, &mut client.is_mid_message) => outcome,
+            outcome = self.towards_operator(from_database, greeting, to_operator, &mut client.is_mid_message) => outcome,
         }
     }
 

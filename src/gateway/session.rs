@@ -10,7 +10,7 @@ use super::recorder::{LEDGER_TIMEOUT, in_time};
 use super::refusal::Refusal;
 use super::relay::Relay;
 use super::startup::Startup;
-use super::upstream;
+use super::upstream::{self, Database};
 use crate::ledger::Fact;
 use crate::wire::Address;
 use crate::workflow::App;
@@ -23,12 +23,12 @@ pub struct Session {
     relay: Relay,
     address: Address,
     is_recorded: bool,
-    cancel_key: Option<Vec<u8>>,
+    database: Option<Database>,
 }
 
 impl Session {
     pub fn new(relay: Relay, address: Address) -> Self {
-        Self { relay, address, is_recorded: false, cancel_key: None }
+        Self { relay, address, is_recorded: false, database: None }
     }
 
     fn record_of(&self, fact: Fact) -> Record {
@@ -52,15 +52,18 @@ impl Session {
         in_time(sessions::announce(app, &live.ticket, id, self.relay.source, application)).await?;
         let database = upstream::log_in(&self.address, startup, password).await?;
         in_time(sessions::claim_backend(app, id, &database.cancel_key)).await?;
-        self.cancel_key = Some(database.cancel_key.clone());
+        let database = self.database.insert(database);
         client.welcome().await?;
         self.relay.run(client, database).await
     }
 
-    pub async fn close(self, app: &App, turns: &Semaphore) {
+    pub async fn close(mut self, app: &App, turns: &Semaphore) {
+        // A database that ends many processes is busy for seconds. All operators are cut off first.
+        tokio::task::yield_now().await;
         let was_busy = self.relay.abandon();
+        let cancel_key = self.database.take().map(|database| database.cancel_key);
         let cancel = async {
-            if let Some(key) = self.cancel_key.as_ref().filter(|_| was_busy) {
+            if let Some(key) = cancel_key.as_ref().filter(|_| was_busy) {
                 timeout(CANCEL_TIMEOUT, upstream::cancel(&self.address, key)).await.ok();
             }
         };

@@ -87,7 +87,57 @@ fn common_binary_value(bytes: &[u8], type_oid: u32) -> Option<String> {
             .to_string(),
         1114 => moment()?.to_string(),
         1184 => DateTime::to_rfc3339(&moment()?.and_utc()),
+        1700 => numeric(bytes)?,
         2950 => Uuid::from_slice(bytes).ok()?.to_string(),
         _ => return None,
     })
+}
+
+/// Digits to the base 10,000, after their count, the first one's power, the sign and the decimals shown.
+fn numeric(bytes: &[u8]) -> Option<String> {
+    let (words, []) = bytes.as_chunks() else { return None };
+    let words: Vec<i16> = words.iter().copied().map(i16::from_be_bytes).collect();
+    // The bounds keep a few bytes from becoming a very long text.
+    let [count, first @ -16..=16, sign @ (0 | 0x4000), scale @ 0..=64, digits @ ..] = &words[..]
+    else {
+        return None;
+    };
+    if digits.len() != usize::try_from(*count).ok()?
+        || digits.iter().any(|digit| !(0..10_000).contains(digit))
+    {
+        return None;
+    }
+    let group = |power: i16| {
+        let digit = usize::try_from(first - power).ok().and_then(|place| digits.get(place));
+        format!("{:04}", digit.unwrap_or(&0))
+    };
+    let whole: String = (0..=*first).rev().map(group).collect();
+    let decimals: String = (1..=16).map(|place| group(-place)).collect();
+    let (sign, point) = (if *sign == 0 { "" } else { "-" }, if *scale == 0 { "" } else { "." });
+    Some(format!(
+        "{sign}{:0>1}{point}{}",
+        whole.trim_start_matches('0'),
+        &decimals[..*scale as usize]
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::numeric;
+
+    /// The bytes are what `numeric_send` gives.
+    #[test]
+    fn a_binary_numeric_is_shown_as_postgresql_prints_it() {
+        for (bytes, text) in [
+            ("000200000000000200011388", Some("1.50")),
+            ("0000000000000000", Some("0")),
+            ("0001fffe4000000604b0", Some("-0.000012")),
+            ("0002000200000000000107d0", Some("120000000")),
+            ("0004000140000006000109291a850064", Some("-12345.678901")),
+            ("00000000c0000000", None),
+            ("00010032000000000001", None),
+        ] {
+            assert_eq!(numeric(&hex::decode(bytes).unwrap()).as_deref(), text, "{bytes}");
+        }
+    }
 }

@@ -8,6 +8,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::refusal::Refusal;
 use super::startup::Startup;
+use crate::target::postgres::CONNECTIONS_PER_TICKET;
 use crate::wire::frame::{Body, Frame};
 use crate::wire::{Address, Rejected, Stream};
 
@@ -38,14 +39,26 @@ pub async fn log_in(
     address.connect(|stream| authenticate(stream, greeting.clone(), password)).await.map_err(
         |error| {
             tracing::warn!(user = startup.user, "the gateway cannot log in: {error:#}");
-            // The operator's own password was right, so a client must not ask for it again.
-            let sqlstate = error
-                .downcast_ref::<Rejected>()
-                .map(|refusal| refusal.sqlstate.as_str())
-                .filter(|code| *code != "28P01");
-            Refusal::new(sqlstate.unwrap_or("08001"), format!("{error:#}"))
+            refusal_for(&error)
         },
     )
+}
+
+/// Leaves out the database's address, at which nothing is recorded.
+fn refusal_for(error: &anyhow::Error) -> Refusal {
+    let Some(Rejected { sqlstate, message }) = error.downcast_ref() else {
+        return Refusal::new(
+            "08001",
+            format!("cannot connect to the database: {}", error.root_cause()),
+        );
+    };
+    let (sqlstate, hint) = match sqlstate.as_str() {
+        // The operator's own password was right, so a client must not ask for it again.
+        "28P01" => ("08001", ". If its password was changed, ask for a new ticket".into()),
+        "53300" => ("53300", format!(". A ticket may have {CONNECTIONS_PER_TICKET} connections")),
+        other => (other, String::new()),
+    };
+    Refusal::new(sqlstate, format!("the database refuses: {message}{hint}"))
 }
 
 /// Returns once the server is ready for a query.

@@ -17,7 +17,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-/// With neither a command nor an error, the statement did not run to its end.
+/// With neither a command nor an error, the statement did not run to its end, unless it is `unanswered`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Outcome {
@@ -36,6 +36,9 @@ pub struct Outcome {
     /// Its text looked like a read, and the database reported a write.
     #[serde(skip_serializing_if = "is_default")]
     pub turned_out_to_write: bool,
+    /// The session ended before the database had answered, so it may still have taken effect.
+    #[serde(skip_serializing_if = "is_default")]
+    pub unanswered: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,10 +3,11 @@
 use anyhow::Result;
 
 use super::{Outgoing, queue};
-use crate::domain::{Locale, Time};
+use crate::domain::{Locale, TargetKind, Time};
 use crate::site::Site;
 use crate::store::tickets::Stored;
 use crate::store::{Tx, users};
+use crate::target::{oracle, postgres};
 use crate::words::Words;
 
 /// `named` are some of the `count` tickets.
@@ -24,10 +25,12 @@ pub async fn tell_of_overdue(
         for Stored { ticket, last_error, ending_since, .. } in named {
             let since = ticket.planned_end.into_iter().chain(*ending_since).min().unwrap_or(now);
             let cause = last_error.clone().unwrap_or_else(|| w.say("overdue-no-failure"));
-            letter = letter.quotes(
-                w.about(ticket).with("since", w.second(&since)).say("overdue-ticket"),
-                [cause],
-            );
+            let account = match ticket.terms.target {
+                TargetKind::Postgres => postgres::account_name(ticket.id),
+                TargetKind::Oracle => oracle::USER.into(),
+            };
+            let w = w.about(ticket).with("since", w.second(&since)).with("account", account);
+            letter = letter.quotes(w.say("overdue-ticket"), [cause]);
         }
         queue(tx, None, "overdue", &Outgoing::Mail(letter.addressed(site, &admin.email)?), now)
             .await?;

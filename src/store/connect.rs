@@ -82,7 +82,7 @@ impl Store {
             probe.map_err(|_| anyhow!("no answer within {} seconds", CONNECT_TIMEOUT.as_secs()));
         probe
             .and_then(|probe| probe.map_err(|error| plainly(&error)))
-            .with_context(|| format!("cannot connect to the ledger database: check {setting}, and that the database exists"))?
+            .with_context(|| format!("cannot connect to the ledger database in {setting}"))?
             .close()
             .await?;
         Ok(Self::with(pool, options, keys))

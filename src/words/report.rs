@@ -29,6 +29,7 @@ impl Words {
             amount(outcome.copied_bytes).map(|words| words.say("result-copied")),
             match (&outcome.error, &outcome.command) {
                 (Some(code), _) => Some(self.error(code)),
+                (None, None) if outcome.unanswered => Some(self.say("result-unanswered")),
                 (None, None) => Some(self.say("result-unfinished")),
                 (None, Some(_)) => None,
             },

@@ -26,8 +26,8 @@ pub async fn alert(app: &App, seen: Vec<Uuid>) -> Result<Vec<Uuid>> {
         let mut ids = ticket_list::mark_alerted(&tx, lasting).await?;
         let count = ids.len();
         if count > 0 {
-            tracing::error!(tickets = count, "closing is overdue");
             ids.truncate(NAMED_IN_A_MAIL);
+            tracing::error!(tickets = count, first = ?ids, "closing is overdue");
             notify::tell_of_overdue(
                 &tx,
                 &app.site,

@@ -18,13 +18,14 @@ pub struct Change<'a> {
     pub stored: Stored,
     /// Read once the lock is won, so that a ticket's entries are in order of time.
     pub now: Time,
+    was: State,
 }
 
 impl<'a> Change<'a> {
     pub async fn begin(app: &'a App, id: Uuid) -> Result<Self> {
         let tx = app.store.begin().await?;
         let stored = tickets::lock(&tx, id).await?.ok_or_else(Error::no_such_ticket)?;
-        Ok(Self { app, tx, stored, now: clock::now() })
+        Ok(Self { app, tx, was: stored.ticket.state, stored, now: clock::now() })
     }
 
     pub fn ticket(&self) -> &Ticket {
@@ -103,6 +104,11 @@ impl<'a> Change<'a> {
 
     pub async fn commit(self) -> Result<Stored> {
         self.app.commit(self.tx).await?;
+        let Ticket { id, state, end_reason, .. } = &self.stored.ticket;
+        if *state != self.was {
+            let reason = end_reason.map(|reason| reason.to_string());
+            tracing::info!(ticket = %id, %state, reason, "a ticket has moved on");
+        }
         Ok(self.stored)
     }
 

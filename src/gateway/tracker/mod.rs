@@ -124,6 +124,14 @@ impl Tracker {
         if let Some(running) = self.running() {
             running.count(&traffic);
         }
+        if self.is_busy() {
+            self.portals.values_mut().for_each(Execution::give_up);
+        }
+        for step in &mut self.steps {
+            if let Step::Bind(_, execution) | Step::Run(execution) = step {
+                execution.give_up();
+            }
+        }
         self.end_steps();
         self.end_portals();
     }

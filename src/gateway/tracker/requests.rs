@@ -4,7 +4,7 @@ use super::{Batch, Phase, Step, Tracker};
 use crate::domain::Effect;
 use crate::gateway::execution::Execution;
 use crate::gateway::prepared::{Prepared, name};
-use crate::gateway::refusal::Refusal;
+use crate::gateway::refusal::{OVER_A_LIMIT, Refusal};
 use crate::ledger::statements::{BindValue, StatementText};
 use crate::wire::frame::{Body, Frame, WireError};
 
@@ -124,7 +124,7 @@ impl Tracker {
     fn bind(&mut self, mut body: Body<'_>, batch: &mut Batch) -> Result<Step, Refusal> {
         if self.portals.len() >= OPEN_PORTALS {
             return Err(Refusal::new(
-                "54000",
+                OVER_A_LIMIT,
                 format!("a session may have at most {OPEN_PORTALS} open portals"),
             ));
         }

@@ -66,7 +66,7 @@ impl Notes {
         };
         let is_its_time = |since| match enable.landed.as_ref().and_then(|landing| landing.since) {
             Some(known) => since == known,
-            None => since >= enable.sent_at - CLOCK_SKEW,
+            None => since >= earliest_after(enable.sent_at),
         };
         access_type.as_deref().is_none_or(|found| found == on_the_wire(ticket.access().access_type))
             && since.is_none_or(is_its_time)
@@ -253,8 +253,13 @@ impl Oracle {
     }
 }
 
+/// The earliest that Oracle's clock shows for what follows `sent_at`, by ours that may since have been set back.
+fn earliest_after(sent_at: Time) -> Time {
+    sent_at.min(clock::now()) - CLOCK_SKEW
+}
+
 fn could_follow(request: &WorkRequest, sent_at: Time) -> bool {
-    request.time_accepted.is_none_or(|accepted| accepted >= sent_at - CLOCK_SKEW)
+    request.time_accepted.is_none_or(|accepted| accepted >= earliest_after(sent_at))
 }
 
 /// Work requests that may not be read are no sign either way.

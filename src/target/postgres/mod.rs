@@ -20,6 +20,8 @@ use crate::domain::{Inventory, Stray, Ticket, Time};
 use crate::store::approvals::ApprovedGrant;
 use crate::wire::Address;
 
+pub use open::CONNECTIONS_PER_TICKET;
+
 const ROLE_PREFIX: &str = "glassgate_";
 
 pub struct Postgres(pub Address);

@@ -14,7 +14,7 @@ use crate::store::journal::Journal;
 use crate::target::TargetError;
 use crate::wire::Address;
 
-const CONNECTIONS_PER_TICKET: u32 = 32;
+pub const CONNECTIONS_PER_TICKET: u32 = 32;
 
 pub async fn open(
     address: &Address,

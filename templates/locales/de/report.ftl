@@ -47,6 +47,7 @@ effect-write = Schreiben
 result-not-run = hierdurch nicht ausgeführt
 result-unknown = Ergebnis unbekannt
 result-running = läuft
+result-unanswered = die Sitzung endete zuerst; ob die Anweisung fertig wurde, ist unbekannt
 result-unfinished = lief nicht bis zum Ende
 result-returned =
     { $count ->

@@ -47,6 +47,7 @@ effect-write = Write
 result-not-run = not run by this
 result-unknown = outcome unknown
 result-running = running
+result-unanswered = the session ended first, so it may or may not have finished
 result-unfinished = did not run to its end
 result-returned =
     { $count ->

@@ -35,7 +35,7 @@ mail-overdue = { $count ->
     .headline = Closing is overdue
     .link = See what is stuck
 overdue-advice = On PostgreSQL the gateway lets nobody in. On Oracle the account may still work. If you cannot mend the cause, close the account by hand, as the runbook says.
-overdue-ticket = Ticket { $reference }, { $database } of { $customer }, due since { $since }
+overdue-ticket = Ticket { $reference }, { $database } of { $customer }, due since { $since }. Its account is { $account }
 overdue-no-failure = No try has failed. It waits for its turn, or for the database to confirm.
 press-start = It starts when you say so, on the ticket or with "glassgate connect".
 

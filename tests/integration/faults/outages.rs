@@ -141,8 +141,7 @@ async fn an_overdue_closing_alerts_the_admins_once_by_mail_and_metric() {
     revoked.revoke(&world).await;
     assert_has(&metrics(&world).await, "glassgate_overdue_closings 1\n");
     let first = world.smtp.nth(0, ADMIN, &["closing is overdue for a ticket"]).await.text;
-    for words in
-        [revoked.reference(), "orders of Tiger Outfitters", "no answer within", &world.url("/")]
+    for words in [&revoked.user, "orders of Tiger Outfitters", "no answer within", &world.url("/")]
     {
         assert_has(&first, words);
     }
@@ -207,6 +206,8 @@ async fn sigterm_lets_a_decision_in_flight_finish_and_logs_no_failure() {
     denying.await.unwrap().expect(200);
     assert_eq!(waiting.events(&world).await.pop().unwrap(), "denied");
     assert_eq!(open.leaves(&world).await.pop().unwrap()["event"], "session.closed");
+    assert_has(&world.log(), r#""message":"stopping""#);
+    assert_has(&world.log(), &format!(r#""ticket":"{}","state":"denied""#, waiting.id));
     for level in ["ERROR", "WARN"] {
         assert_lacks(&world.log(), level);
     }

@@ -35,6 +35,13 @@ async fn malformed_and_oversized_messages_get_an_error_and_run_nothing() {
 }
 
 #[tokio::test]
+async fn psql_is_told_that_its_message_is_too_large() {
+    let world = World::start().await;
+    let sql = format!("SELECT '{}';", "x".repeat(17_000_000));
+    world.grant("read_only").await.psql(sql).await.fails_with("over the limit of 16777216");
+}
+
+#[tokio::test]
 async fn a_handshake_that_never_finishes_is_ended() {
     let world = World::start().await;
     let mut raw = Raw::connect(world.server().gateway_port).await;
@@ -52,6 +59,8 @@ async fn a_ticket_has_thirty_two_connections_on_all_servers_together() {
     }
     let refusal = Db::connect(&ticket.url_at(second.gateway_port)).await.err().unwrap();
     assert!(refusal.starts_with("53300") && refusal.contains("too many connections"), "{refusal}");
+    assert_has(&refusal, "A ticket may have 32 connections");
+    assert_lacks(&refusal, &world.tenant().port.to_string());
     sessions.pop();
     until("a free place", async || Db::connect(&ticket.url()).await.is_ok()).await;
     assert_eq!(ticket.state(&world).await, "active");

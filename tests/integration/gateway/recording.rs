@@ -202,3 +202,18 @@ async fn no_statement_follows_a_revocation_in_the_ledger_and_none_ran_that_it_la
     assert!(leaves[revoked..].iter().all(|leaf| leaf["event"] != "statement.executed"));
     assert!(ticket.finished_statements(&world).await.len() >= rows().await);
 }
+
+#[tokio::test]
+async fn a_write_whose_session_ends_first_is_not_said_to_have_failed() {
+    let world = World::start().await;
+    let ticket = world.grant("read_write").await;
+    let mut raw = Raw::log_in(&ticket).await;
+    raw.parse("", "UPDATE orders SET item = pg_sleep(60)").bind("", "").execute("");
+    tokio::select! {
+        answer = raw.sync().exchange(1) => panic!("it was answered: {answer}"),
+        () = world.tenant().wait_for_sleeper() => {}
+    }
+    drop(raw);
+    assert_eq!(ticket.finished_statements(&world).await[0]["outcome"], json!({"unanswered": true}));
+    ticket.page(&world).await.says("may or may not have finished");
+}

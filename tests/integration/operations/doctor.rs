@@ -1,12 +1,22 @@
 //! `glassgate doctor`.
 
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
+
 use crate::support::*;
 
 #[tokio::test]
 async fn it_passes_a_sound_installation_and_its_test_mail_arrives() {
     let mut world = World::start().await;
+    let key = world.settings.remove("SECRET_KEY").unwrap();
+    let key_file = world.write("secret.key", key);
+    std::fs::set_permissions(&key_file, Permissions::from_mode(0o644)).unwrap();
+    world.settings.extend([("SECRET_KEY_FILE", key_file), ("TRUSTED_PROXY", "::1".into())]);
     let report = world.run(&["doctor"]).await.ok();
+    assert_eq!(captures(&report, r"(\w+) is no setting"), ["GLASSGATE_TRUSTED_PROXY"]);
     for line in [
+        "GLASSGATE_MIGRATION_URL is set",
+        "chmod o-r",
         "ok    settings",
         "ok    ledger",
         "ok    mail",

@@ -196,3 +196,16 @@ async fn an_enable_with_other_rights_than_were_asked_is_not_handed_out() {
     world.smtp.nth(0, SCOTT, &["Closed: unapproved"]).await;
     assert_eq!(oci.grant().await, Value::Null);
 }
+
+#[tokio::test]
+async fn a_clock_that_is_set_back_during_an_enable_raises_no_alarm() {
+    let (world, oci) = Oci::start().await;
+    oci.set(json!({"work": {"enable": "hold", "disable": "succeed"}})).await;
+    let ticket = approved(&world).await;
+    until("the enable", async || oci.orders().await == [true]).await;
+    world.set_clock_ahead(-1800);
+    oci.set(json!({"work": {"enable": "succeed", "disable": "succeed"}})).await;
+    until("the opening", async || ticket.state(&world).await != "enabling").await;
+    stays(&world, &oci, &ticket, "active").await;
+    assert_eq!(oci.orders().await, [true]);
+}
