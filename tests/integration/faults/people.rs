@@ -133,7 +133,7 @@ impl People<'_> {
 
     /// Goes on until the faults are over, and at least one ticket has been of use.
     pub async fn work_on(&self, target: Target, mut random: StdRng) -> Vec<Story> {
-        let (mut stories, mut patience) = (Vec::<Story>::new(), self.patience());
+        let (mut stories, mut in_the_calm) = (Vec::<Story>::new(), 0);
         while !self.is_calm.get() || !stories.iter().any(|story| story.was_used) {
             let plans = [
                 Plan::Deny,
@@ -149,7 +149,8 @@ impl People<'_> {
                 (plans[random.random_range(0..plans.len())], random.random_range(1..=2));
             let lasting = Duration::from_millis(random.random_range(200..8000));
             stories.push(self.one_ticket(target, plan, hours, lasting).await);
-            patience.pause("usable ticket").await;
+            in_the_calm += usize::from(self.is_calm.get());
+            assert!(in_the_calm < 20, "the faults are over, and still no ticket is of use");
         }
         stories
     }
