@@ -1,10 +1,9 @@
 //! Decides which of the roles and sessions that the watch has seen on PostgreSQL are strays.
 
 use std::collections::HashSet;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use chrono::TimeDelta;
 use uuid::Uuid;
 
 use super::App;
@@ -16,10 +15,8 @@ use crate::store::tickets::Stored;
 use crate::store::{Store, ticket_list};
 use crate::target::{Observation, SeenAccount, SeenSession};
 
-/// How long the database may take to notice that the gateway has hung up.
-const LINGERING: TimeDelta = TimeDelta::seconds(60);
 /// Longer than a gateway may take to log in and store what it was given.
-const LOG_IN_TIME: TimeDelta = TimeDelta::seconds(30);
+const LOG_IN_TIME: Duration = Duration::from_secs(30);
 const PAUSE: Duration = Duration::from_millis(200);
 
 /// Roles that can be used although their ticket is not live.
@@ -58,55 +55,63 @@ pub async fn unclaimed_sessions(
     observation: &Observation,
     known_before: &[GatewaySession],
 ) -> Result<Vec<SeenSession>> {
-    let (store, now) = (&app.store, clock::now());
-    let mut seen: Vec<SeenSession> =
-        observation.sessions.iter().filter(|seen| seen.ticket_id == ticket_id).cloned().collect();
-    let is_there =
-        |session: &GatewaySession| seen.iter().any(|seen| Some(seen.pid) == session.backend_pid);
-    let ids = |wanted: &dyn Fn(&GatewaySession) -> bool| {
-        known_before
-            .iter()
-            .filter(|session| session.ticket_id == ticket_id && wanted(session))
-            .map(|session| session.id)
-            .collect::<Vec<_>>()
-    };
-    let gone = ids(&|session| {
-        session.closed_at.is_none() && !is_there(session) && !is_logging_in(session, now)
+    let known_before: Vec<_> =
+        known_before.iter().filter(|session| session.ticket_id == ticket_id).collect();
+    let (claimed, mut unclaimed): (Vec<_>, Vec<_>) = observation
+        .sessions
+        .iter()
+        .filter(|seen| seen.ticket_id == ticket_id)
+        .cloned()
+        .partition(|seen| known_before.iter().any(|session| is_seen_as(session, seen)));
+    // A session that is still there stays known, however long ago its gateway hung up.
+    let absent = known_before.into_iter().filter(|session| {
+        let may_be_unclaimed = session.backend_pid.is_none() && !unclaimed.is_empty();
+        !may_be_unclaimed && !claimed.iter().any(|seen| is_seen_as(session, seen))
     });
-    let old = ids(&|session| session.closed_at.is_some_and(|closed| now - closed > LINGERING));
-    seen.retain(|seen| {
-        ids(&|session| session.backend_pid == Some(seen.pid)).iter().all(|id| old.contains(id))
-    });
-    if !gone.is_empty() || !old.is_empty() {
-        gateway_sessions::close(store, gone, now).await?;
-        gateway_sessions::forget(store, old).await?;
-    }
+    tidy_up(&app.store, absent.collect()).await?;
 
     // A gateway that was logging in during the look has not yet said which session is its own.
-    let mut awaited = None;
-    while !seen.is_empty() {
-        let known = gateway_sessions::all(store, vec![ticket_id]).await?;
-        seen.retain(|seen| known.iter().all(|session| session.backend_pid != Some(seen.pid)));
-        let logging_in: Vec<_> = known
+    // The wall clock may jump meanwhile, so it does not bound the wait.
+    let (started, mut awaited) = (Instant::now(), None);
+    while !unclaimed.is_empty() {
+        let known = gateway_sessions::all(&app.store, vec![ticket_id]).await?;
+        unclaimed.retain(|seen| !known.iter().any(|session| is_seen_as(session, seen)));
+        let logging_in: Vec<Uuid> = known
             .iter()
-            .filter(|session| is_logging_in(session, clock::now()))
+            .filter(|session| session.backend_pid.is_none() && session.closed_at.is_none())
             .map(|session| session.id)
             .collect();
         let awaited = awaited.get_or_insert_with(|| logging_in.clone());
-        if !seen.is_empty() {
+        if !unclaimed.is_empty() {
             tokio::time::sleep(PAUSE).await;
         }
-        if !awaited.iter().any(|id| logging_in.contains(id)) {
+        if !awaited.iter().any(|id| logging_in.contains(id)) || started.elapsed() > LOG_IN_TIME {
             break;
         }
     }
-    Ok(seen)
+    Ok(unclaimed)
 }
 
-fn is_logging_in(session: &GatewaySession, now: Time) -> bool {
-    session.backend_pid.is_none()
-        && session.closed_at.is_none()
-        && (now - session.opened_at).abs() < LOG_IN_TIME
+fn is_seen_as(session: &GatewaySession, seen: &SeenSession) -> bool {
+    session.backend_pid == Some(seen.pid)
+}
+
+/// Closes, and at a later look forgets, those that the database does not have and will not get.
+async fn tidy_up(store: &Store, absent: Vec<&GatewaySession>) -> Result<()> {
+    let (now, mut gone, mut closed) = (clock::now(), vec![], vec![]);
+    for session in absent {
+        let is_recent = |time: Time| time + LOG_IN_TIME > now && time - LOG_IN_TIME < now;
+        if session.backend_pid.is_some()
+            || !is_recent(session.closed_at.unwrap_or(session.opened_at))
+        {
+            if session.closed_at.is_none() { &mut gone } else { &mut closed }.push(session.id);
+        }
+    }
+    if !gone.is_empty() || !closed.is_empty() {
+        gateway_sessions::close(store, gone, now).await?;
+        gateway_sessions::forget(store, closed).await?;
+    }
+    Ok(())
 }
 
 impl SeenSession {

@@ -119,3 +119,36 @@ async fn the_sessions_of_a_gateway_that_died_are_no_longer_shown_and_raise_no_al
     until("the session to go", async || ticket.get(&world).await["sessions"] == 0).await;
     assert_eq!((ticket.state(&world).await.as_str(), alarms(&world).await), ("active", vec![]));
 }
+
+#[tokio::test]
+async fn a_process_that_outlives_its_gateway_session_raises_no_alarm() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    let session = ticket.connect().await;
+    let backend = session.one("SELECT pg_backend_pid()").await.parse().unwrap();
+    tools::signal("STOP", backend).await;
+    drop(session);
+    let open = "SELECT 1 FROM gateway_sessions WHERE closed_at IS NULL";
+    until("the session to close", async || world.ledger.ok(open).await.is_empty()).await;
+    world.set_clock_ahead(600);
+    await_looks(&world, 2).await;
+    let (sessions, found) = (world.tenant().sessions_of(&ticket.user).await, alarms(&world).await);
+    tools::signal("CONT", backend).await;
+    assert_eq!((sessions, found), (1, vec![]));
+}
+
+#[tokio::test]
+async fn a_clock_that_jumps_during_a_slow_log_in_raises_no_alarm() {
+    let world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    let slow_claim = "CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(4); RETURN NULL; END';
+        CREATE TRIGGER linger BEFORE UPDATE OF backend_pid ON gateway_sessions EXECUTE FUNCTION linger()";
+    world.ledger.ok(slow_claim).await;
+    let (session, ()) = tokio::join!(ticket.connect(), async {
+        until("the log-in", async || world.tenant().sessions_of(&ticket.user).await == 1).await;
+        world.set_clock_ahead(600);
+    });
+    await_looks(&world, 2).await;
+    assert_eq!(alarms(&world).await, [""; 0]);
+    session.ok("SELECT 1").await;
+}
