@@ -260,5 +260,5 @@ async fn a_query_stops_when_its_operator_hangs_up_whatever_they_have_set(world: 
     world.tenant().wait_for_sleeper().await;
     drop(raw);
     until("the query to stop", async || world.tenant().sessions_of(&ticket.user).await == 0).await;
-    assert_eq!(ticket.finished_statements(&world).await[1]["outcome"], json!({}));
+    assert_eq!(ticket.finished_statements(&world).await[1]["outcome"], json!({"unanswered": true}));
 }
