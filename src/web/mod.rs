@@ -4,6 +4,7 @@ mod api;
 mod assets;
 mod customer;
 mod download;
+mod errors;
 mod guards;
 mod health;
 mod middleware;

@@ -1,5 +1,7 @@
 //! What all pages share: reading a form, showing its mistakes, and replying.
 
+use std::collections::HashMap;
+
 use actix_web::cookie::{Cookie, SameSite, time};
 use actix_web::http::{StatusCode, header};
 use actix_web::{HttpRequest, HttpResponse, ResponseError};
@@ -68,11 +70,15 @@ pub fn cursor(request: &HttpRequest) -> Result<Option<uuid::Uuid>> {
 
 /// The file that a ticket's page is asked for instead of itself.
 pub fn wanted_file(request: &HttpRequest) -> Result<Option<String>> {
-    #[derive(serde::Deserialize)]
-    struct Query {
-        download: Option<String>,
-    }
-    parse_query(request).map(|Query { download }| download)
+    text_in_query(request, "download")
+}
+
+pub fn search(request: &HttpRequest) -> Result<String> {
+    text_in_query(request, "search").map(Option::unwrap_or_default)
+}
+
+fn text_in_query(request: &HttpRequest, name: &str) -> Result<Option<String>> {
+    parse_query::<HashMap<String, String>>(request).map(|mut query| query.remove(name))
 }
 
 /// Why a form was refused, to be shown on that form.

@@ -52,18 +52,18 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/tickets/{id}/console", post().to(staff::ticket::console));
     routes.route("/tickets/{id}/start", post().to(staff::ticket::start));
     routes.route("/tickets/{id}/answer", post().to(staff::ticket::answer));
-    routes.route("/suggestions", get().to(staff::customers::suggest));
-    routes.route("/tokens", get().to(staff::accounts::tokens));
-    routes.route("/tokens", post().to(staff::accounts::change_token));
-    routes.route("/customers", get().to(staff::customers::list));
-    routes.route("/customers/{slug}", get().to(staff::customers::show));
-    routes.route("/customers/{slug}/{file}", get().to(staff::customers::download));
+    routes.route("/suggestions", get().to(staff::suggestions::show));
+    routes.route("/tokens", get().to(staff::tokens::show));
+    routes.route("/tokens", post().to(staff::tokens::act));
+    routes.route("/customers", get().to(staff::customers::show));
+    routes.route("/customers/{slug}", get().to(staff::customer::show));
+    routes.route("/customers/{slug}/{file}", get().to(staff::customer::download));
 
     // The same, of an admin
     routes.route("/customers", post().to(staff::customers::add));
-    routes.route("/customers/{slug}", post().to(staff::customers::act));
-    routes.route("/staff", get().to(staff::accounts::users));
-    routes.route("/staff", post().to(staff::accounts::change_user));
+    routes.route("/customers/{slug}", post().to(staff::customer::act));
+    routes.route("/staff", get().to(staff::users::show));
+    routes.route("/staff", post().to(staff::users::act));
     routes.route("/webhooks", get().to(staff::webhooks::show));
     routes.route("/webhooks", post().to(staff::webhooks::act));
 

@@ -1,6 +1,7 @@
 //! The JSON API. No route approves, and none returns a link or a code.
 
 mod bodies;
+mod replies;
 
 use actix_web::error::ErrorMethodNotAllowed;
 use actix_web::http::{StatusCode, header};
@@ -10,9 +11,8 @@ use utoipa::OpenApi;
 use utoipa::openapi::Server;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
-use self::bodies::{
-    DetailedTicket, NewAnswer, NewNote, NewTicket, Problem, StatementList, TicketBody, TicketList,
-};
+use self::bodies::{NewAnswer, NewNote, NewTicket};
+use self::replies::{DetailedTicket, Problem, StatementList, TicketBody, TicketList};
 use super::guards::{Bearer, TicketId, header_text, source};
 use super::page::{not_found, parse_query};
 use super::statements::StatementQuery;

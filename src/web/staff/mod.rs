@@ -1,6 +1,6 @@
 //! The pages for operators, admins and auditors.
 
-pub mod accounts;
+pub mod customer;
 pub mod customers;
 mod forms;
 pub mod list;
@@ -8,5 +8,8 @@ pub mod overview;
 pub mod request;
 pub mod sign_in;
 pub mod sso;
+pub mod suggestions;
 pub mod ticket;
+pub mod tokens;
+pub mod users;
 pub mod webhooks;

@@ -6,7 +6,7 @@ use askama::Template;
 use serde::Deserialize;
 use uuid::Uuid;
 
-use super::customers::{Suggestion, suggestions};
+use super::suggestions::{Suggestion, suggestions};
 use crate::keys::sha256;
 use crate::site::Site;
 use crate::web::guards::{SignedIn, Submitted, source};

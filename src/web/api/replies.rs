@@ -1,0 +1,241 @@
+//! What the API answers.
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::domain::{
+    AccessType, Comparison, Email, EndReason, FieldError, Recording, State, TargetKind,
+};
+use crate::ledger::listing::Statement;
+use crate::ledger::outcome::Tally;
+use crate::site::Site;
+use crate::store::audit_imports::AuditImport;
+use crate::store::outbox::Delivery;
+use crate::store::tickets::Stored;
+use crate::words::Words;
+use crate::workflow::activity::Activity;
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Ticket)]
+pub struct TicketBody {
+    id: Uuid,
+    /// The staff's page for this ticket.
+    url: String,
+    state: State,
+    customer: String,
+    database: String,
+    operator: String,
+    access_type: AccessType,
+    duration_hours: i32,
+    reason: String,
+    case_id: Option<String>,
+    secret_version_number: Option<i64>,
+    start_within_hours: Option<u8>,
+    follows: Option<Uuid>,
+    approvals_needed: u8,
+    /// Those who have agreed so far.
+    approvers: Vec<String>,
+    target: TargetKind,
+    recording: Recording,
+    /// Where this database departs from what the access type promises.
+    caveats: Vec<String>,
+    requested_at: DateTime<Utc>,
+    decide_by: DateTime<Utc>,
+    decided_at: Option<DateTime<Utc>>,
+    granted_by: Option<String>,
+    granted_access_type: Option<AccessType>,
+    granted_duration_hours: Option<i32>,
+    denied_by: Option<String>,
+    start_by: Option<DateTime<Utc>>,
+    /// When the requester started it, if it waited for that.
+    ready_at: Option<DateTime<Utc>>,
+    started_at: Option<DateTime<Utc>>,
+    planned_end: Option<DateTime<Utc>>,
+    actual_end: Option<DateTime<Utc>>,
+    end_reason: Option<EndReason>,
+    revoked_by: Option<String>,
+    /// Why it is over, in one sentence.
+    outcome: Option<String>,
+    /// Why it was denied, or why opening was given up.
+    explanation: Option<String>,
+    /// Why opening or closing is being tried again.
+    last_error: Option<String>,
+    /// Why it is taking time although nothing is wrong.
+    waiting_for: Option<String>,
+    /// False if the ticket was changed outside Glassgate.
+    intact: bool,
+}
+
+/// A single ticket, with what a list leaves out.
+#[derive(Serialize, ToSchema)]
+pub struct DetailedTicket {
+    #[serde(flatten)]
+    ticket: TicketBody,
+    /// How the request mail to each approver has fared.
+    request_mail: Vec<Delivery>,
+    /// The ticket that has this Oracle database, or is next in line for it.
+    held_by: Option<Uuid>,
+    audit: Option<Audit>,
+    /// How many sessions are connected through the gateway.
+    sessions: usize,
+    counts: Tally,
+    notes: Vec<String>,
+    /// The customer's questions and the answers, oldest first.
+    conversation: Vec<Message>,
+    /// The request for more time that waits behind this ticket.
+    follow_up: Option<Uuid>,
+    /// After `admin`: what differs from before.
+    comparison: Option<ComparisonBody>,
+}
+
+impl DetailedTicket {
+    pub fn new(ticket: TicketBody, activity: Activity, request_mail: Vec<Delivery>) -> Self {
+        Self {
+            ticket,
+            request_mail,
+            conversation: activity
+                .timeline
+                .iter()
+                .filter_map(|leaf| {
+                    Some(Message {
+                        from: leaf.actor.to_string(),
+                        time: leaf.time,
+                        text: leaf.message()?.into(),
+                    })
+                })
+                .collect(),
+            follow_up: activity.follow_up,
+            held_by: activity.ahead.map(|ahead| ahead.ticket.id),
+            audit: activity.audit.map(Audit::from),
+            sessions: activity.connected.len(),
+            counts: activity.tally,
+            notes: activity.notes.into_iter().map(|note| note.text).collect(),
+            comparison: activity.comparison.as_ref().map(ComparisonBody::from),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Comparison)]
+pub struct ComparisonBody {
+    /// False if nothing at all could be compared.
+    was_made: bool,
+    /// Such as "Added: grant of SELECT on table public.orders to PUBLIC".
+    differences: Vec<String>,
+    count: usize,
+    /// What could not be compared, and why.
+    gap: Option<String>,
+}
+
+impl From<&Comparison> for ComparisonBody {
+    fn from(comparison: &Comparison) -> Self {
+        let w = Words::default();
+        let differences =
+            comparison.differences.iter().map(|difference| w.difference(difference)).collect();
+        Self {
+            was_made: comparison.was_made,
+            differences,
+            count: comparison.count,
+            gap: w.gap_in(comparison),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Message {
+    from: String,
+    time: DateTime<Utc>,
+    text: String,
+}
+
+/// How far the statements have been fetched from Data Safe.
+#[derive(Serialize, ToSchema)]
+pub struct Audit {
+    collected_until: Option<DateTime<Utc>>,
+    complete: bool,
+    error: Option<String>,
+}
+
+impl From<AuditImport> for Audit {
+    fn from(import: AuditImport) -> Self {
+        Self {
+            collected_until: import.collected_until,
+            complete: import.is_complete,
+            error: import.last_error,
+        }
+    }
+}
+
+impl TicketBody {
+    pub fn new(site: &Site, stored: &Stored) -> Self {
+        let (ticket, terms) = (&stored.ticket, &stored.ticket.terms);
+        let text = |email: &Option<Email>| email.as_ref().map(Email::to_string);
+        Self {
+            id: ticket.id,
+            url: site.ticket_url(ticket.id),
+            state: ticket.state,
+            customer: terms.customer_slug.clone(),
+            database: terms.database.name.clone(),
+            operator: terms.operator.email.to_string(),
+            access_type: terms.access.access_type,
+            duration_hours: terms.access.duration_hours.into(),
+            reason: terms.reason.clone(),
+            case_id: terms.case_id.clone(),
+            secret_version_number: terms.secret_version_number,
+            start_within_hours: terms.start_within_hours.map(|hours| hours.number()),
+            follows: terms.follows.map(|first| first.ticket),
+            approvals_needed: terms.approvals,
+            approvers: ticket.consents.iter().map(|consent| consent.by.to_string()).collect(),
+            ready_at: ticket.ready_at,
+            outcome: ticket.outcome(),
+            target: terms.target,
+            recording: terms.recording,
+            caveats: terms.caveats.iter().map(ToString::to_string).collect(),
+            requested_at: ticket.requested_at,
+            decide_by: ticket.decide_by,
+            decided_at: ticket.decided_at,
+            granted_by: text(&ticket.granted_by),
+            granted_access_type: ticket.granted.map(|granted| granted.access_type),
+            granted_duration_hours: ticket.granted.map(|granted| granted.duration_hours.into()),
+            denied_by: text(&ticket.denied_by),
+            start_by: ticket.start_by,
+            started_at: ticket.started_at,
+            planned_end: ticket.planned_end,
+            actual_end: ticket.actual_end,
+            end_reason: ticket.end_reason,
+            revoked_by: text(&ticket.revoked_by),
+            explanation: ticket.explanation.clone(),
+            last_error: stored.last_error.clone(),
+            waiting_for: stored.waiting_for.clone(),
+            intact: stored.intact,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct TicketList {
+    pub items: Vec<TicketBody>,
+    /// Pass it as `cursor` to get the next page.
+    pub next: Option<Uuid>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct StatementList {
+    pub items: Vec<Statement>,
+    /// Pass it as `cursor` to get the next page.
+    pub next: Option<String>,
+}
+
+/// RFC 9457 problem details.
+#[derive(Serialize, ToSchema)]
+pub struct Problem {
+    pub r#type: &'static str,
+    pub title: &'static str,
+    pub status: u16,
+    pub detail: String,
+    pub errors: Vec<FieldError>,
+    /// The same id is in the server's log.
+    pub request_id: String,
+}

@@ -1,0 +1,154 @@
+//! One customer's page. Admins change the customer here by the commands' rules.
+
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
+use askama::Template;
+use strum::VariantArray;
+
+use super::forms::{Echo, Typed, require_admin};
+use crate::domain::{AccessType, Language, Origin, Proposal, Role, TypedPolicy};
+use crate::site::Site;
+use crate::target::TypedLocation;
+use crate::web::download::send;
+use crate::web::guards::{SignedIn, Submitted, source};
+use crate::web::page::{cursor, html};
+use crate::words::Words;
+use crate::workflow::databases::{self, Enrolled};
+use crate::workflow::history::{self, Record};
+use crate::workflow::{App, Error, Result, database_checks, enrolment, proposals};
+
+#[derive(Template)]
+#[template(path = "staff/customer.html")]
+struct CustomerPage<'a> {
+    site: &'a Site,
+    user: &'a SignedIn,
+    w: Words,
+    record: Record,
+    is_first_page: bool,
+    access_types: &'a [AccessType],
+    echo: &'a Echo,
+}
+
+async fn render(
+    app: &App,
+    user: &SignedIn,
+    request: &HttpRequest,
+    echo: &Echo,
+) -> Result<HttpResponse> {
+    let after = cursor(request)?;
+    let record =
+        history::for_staff(app, &user.staff, request.match_info().query("slug"), after).await?;
+    let (site, w, access_types) = (&app.site, Words::default(), AccessType::VARIANTS);
+    html(
+        echo.mistakes.status,
+        &CustomerPage { site, user, w, record, is_first_page: after.is_none(), access_types, echo },
+    )
+}
+
+pub async fn show(app: Data<App>, user: SignedIn, request: HttpRequest) -> Result<HttpResponse> {
+    render(&app, &user, &request, &Echo::default()).await
+}
+
+pub async fn download(
+    app: Data<App>,
+    user: SignedIn,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    let path = request.match_info();
+    Ok(send(
+        app.clone(),
+        history::for_auditor(&app, &user.staff, path.query("slug"), path.query("file")).await?,
+    ))
+}
+
+pub async fn act(app: Data<App>, form: Submitted, request: HttpRequest) -> Result<HttpResponse> {
+    require_admin(&form.by)?;
+    let typed = Typed::of(&form)?;
+    let outcome = change(
+        &app,
+        &form.by.staff.at(source(&request)),
+        request.match_info().query("slug"),
+        &typed,
+    )
+    .await;
+    render(&app, &form.by, &request, &Echo::of(typed, outcome)?).await
+}
+
+pub(super) fn policy(typed: &Typed) -> TypedPolicy {
+    let field = |name| typed.get(name).to_owned();
+    let ticked = typed.all("access_types").collect::<Vec<_>>().join(",");
+    TypedPolicy {
+        approvals: field("approvals"),
+        // With no box ticked, the policy's form must be refused and not taken as unchanged.
+        access_types: if ticked.is_empty() && typed.get("action") == "policy" {
+            ",".into()
+        } else {
+            ticked
+        },
+        max_hours: field("max_hours"),
+        decide_hours: field("decide_hours"),
+        require_case_id: field("require_case_id"),
+        language: field("language"),
+        time_zone: field("time_zone"),
+    }
+}
+
+/// Returns what to tell the admin.
+async fn change(app: &App, origin: &Origin, customer: &str, typed: &Typed) -> Result<Vec<String>> {
+    let (store, oci, name, email) =
+        (&app.store, &app.oci, typed.get("database"), typed.get("approver"));
+    let given = |field| Some(typed.get(field).trim().to_owned()).filter(|value| !value.is_empty());
+    let location = TypedLocation {
+        postgres_url: given("postgres_url"),
+        oci: given("oci"),
+        oci_endpoint: given("oci_endpoint"),
+        oci_secret: given("oci_secret"),
+        oci_secret_external: given("oci_secret_external").is_some(),
+    };
+    let (said, proposed) =
+        (|text: &str| vec![text.to_owned()], |proposal: Proposal| vec![proposal.receipt()]);
+    let checked = |Enrolled { check, proposal }, success: &str| match check.problems.is_empty() {
+        true => Ok(proposal
+            .map_or_else(|| said(success), proposed)
+            .into_iter()
+            .chain(check.report())
+            .collect()),
+        false => Err(Error::Conflict(format!(
+            "The database failed its check. {}",
+            check.problems.join(" ")
+        ))),
+    };
+    Ok(match typed.get("action") {
+        "add_approver" => proposed(enrolment::add_approver(store, origin, customer, email).await?),
+        "remove_approver" => enrolment::remove_approver(store, origin, customer, email)
+            .await
+            .map(|word| said(&word))?,
+        "policy" => enrolment::set_policy(store, origin, customer, &policy(typed))
+            .await?
+            .1
+            .map_or_else(|| said("The policy is saved."), proposed),
+        "withdraw" => proposals::withdraw(store, origin, typed.get("proposal"))
+            .await
+            .map(|()| said("The change is withdrawn."))?,
+        "add_database" => checked(
+            databases::add(store, oci, origin, customer, name, location.connection()?).await?,
+            "The database is enrolled.",
+        )?,
+        "update_database" => checked(
+            database_checks::repoint(store, oci, origin, customer, name, location.connection()?)
+                .await?,
+            "The database is updated.",
+        )?,
+        "check_database" => checked(
+            database_checks::check(store, oci, customer, name).await?,
+            "The database passed its check.",
+        )?,
+        "move_database" => proposed(
+            databases::hand_over(store, origin, customer, name, typed.get("new_customer")).await?,
+        ),
+        "remove_database" => databases::remove(store, origin, customer, name)
+            .await
+            .map(|()| said("The database is removed."))?,
+        _ => return Err(typed.unknown_action()),
+    })
+}

@@ -1,0 +1,43 @@
+//! The customers that the request form offers.
+
+use actix_web::HttpRequest;
+use actix_web::web::{Data, Json};
+use serde::Serialize;
+
+use crate::store::customers::Customer;
+use crate::web::guards::SignedIn;
+use crate::web::page::search;
+use crate::words::Words;
+use crate::workflow::{App, Result, databases};
+
+const SUGGESTED: usize = 20;
+
+#[derive(Serialize)]
+pub struct Suggestion {
+    pub slug: String,
+    pub name: String,
+    pub databases: Vec<String>,
+    /// Those of its policy that are not the default.
+    pub rules: String,
+}
+
+pub async fn suggestions(app: &App, typed: &str) -> Result<Vec<Suggestion>> {
+    let found = databases::of_matching_customers(&app.store, typed, SUGGESTED).await?.into_iter();
+    Ok(found
+        .map(|(Customer { slug, name, policy, .. }, databases)| Suggestion {
+            slug,
+            name,
+            databases,
+            rules: Words::default().own_rules(&policy),
+        })
+        .collect())
+}
+
+/// As the operator types.
+pub async fn show(
+    app: Data<App>,
+    _: SignedIn,
+    request: HttpRequest,
+) -> Result<Json<Vec<Suggestion>>> {
+    suggestions(&app, &search(&request)?).await.map(Json)
+}
