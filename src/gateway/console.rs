@@ -143,7 +143,14 @@ impl Answer {
                     self.has_failed = true;
                 }
                 b'Z' => {
-                    if body.u8()? == b'T' {
+                    let last = self.results.last().map(|result| result.command.as_str());
+                    if self.has_failed && last.is_some_and(|command| command != "COMMIT") {
+                        self.messages.insert(
+                            0,
+                            "The error undid the statements before it, back to the last COMMIT."
+                                .into(),
+                        );
+                    } else if body.u8()? == b'T' {
                         self.messages.push("The transaction was left open, and so was rolled back. End it with COMMIT in the same run.".into());
                     }
                     return Ok(());

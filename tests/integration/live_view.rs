@@ -125,6 +125,7 @@ async fn the_console_has_the_tickets_rights_is_recorded_and_caps_its_rows() {
         ("SELECT generate_series(1, 5000)", "4800 more rows are not shown"),
         ("DELETE FROM orders", "ERROR: permission denied for table orders"),
         ("BEGIN; UPDATE orders SET item = 'x'", "was rolled back"),
+        ("UPDATE orders SET item = 'x'; SELECT 1/0", "The error undid the statements before it"),
         ("COPY orders FROM STDIN", "use psql"),
         ("SELECT repeat('x', 20 << 20)", "over the limit"),
         ("DO $$ BEGIN RAISE NOTICE 'hello'; END $$", "NOTICE: hello"),
