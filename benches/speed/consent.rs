@@ -56,13 +56,22 @@ pub async fn measure() {
         bao.enrol(&theirs).await;
     }
 
-    let [mut opening, mut peer, mut closing, mut direct] = Default::default();
-    for _ in 0..ROUNDS {
+    let [mut opening, mut cold, mut peer, mut closing, mut direct] = Default::default();
+    for round in 0..ROUNDS + ROUNDS / 4 {
         let ticket = world.request(json!({})).await;
         let (link, code) = (ticket.link(&world, SCOTT).await, ticket.new_code(&world, SCOTT).await);
         settle(&world).await;
+        let mut times = &mut opening;
+        if round % 5 == 4 {
+            let end_the_spare = format!(
+                "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = '{}'",
+                ticket.user
+            );
+            assert_eq!(theirs.db.one(&end_the_spare).await, "t");
+            times = &mut cold;
+        }
         let mut session =
-            first_answer(&mut opening, approve_and_connect(&world, &ticket, &link, &code)).await;
+            first_answer(times, approve_and_connect(&world, &ticket, &link, &code)).await;
         settle(&world).await;
         revoke(&link, &mut session, &mut closing).await;
         ticket.reaches(&world, "ended").await;
@@ -80,6 +89,7 @@ pub async fn measure() {
         tokio::join!(Times::of(&mut direct, session.hang_up()), theirs.db.ok(&terminate));
     }
     println!("Approval sent to first query answered: {opening}");
+    println!("  when no managing connection is waiting: {cold}");
     if bao.is_some() {
         println!("  OpenBao's authorize, unwrap, connect and query: {peer}");
     }

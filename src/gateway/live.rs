@@ -8,11 +8,12 @@ use tokio::sync::{SetOnce, mpsc, oneshot};
 use tokio::time::{sleep, timeout};
 use uuid::Uuid;
 
-use super::recorder::{self, LEDGER_TIMEOUT, SESSIONS_PER_COMMIT, Submission};
+use super::recorder::{self, SESSIONS_PER_COMMIT, Submission};
 use super::refusal::Refusal;
 use crate::clock;
 use crate::domain::Ticket;
 use crate::ledger::outcome::Finished;
+use crate::store::LEDGER_TIMEOUT;
 use crate::workflow::App;
 use crate::workflow::sessions::{self, Record};
 

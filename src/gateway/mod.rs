@@ -33,6 +33,7 @@ use self::refusal::Refusal;
 use self::relay::Relay;
 use self::session::Session;
 use self::startup::{Opening, Startup};
+use crate::store::LEDGER_TIMEOUT;
 use crate::wire::Stream;
 use crate::workflow::App;
 use crate::workflow::sessions::{self, Admission};
@@ -123,7 +124,9 @@ impl Gateway {
             .await;
         self.stopping.cancel();
         self.connections.close();
-        self.connections.wait().await;
+        if tokio::time::timeout(LEDGER_TIMEOUT, self.connections.wait()).await.is_err() {
+            tracing::warn!("stopping before the end of every session could be recorded");
+        }
     }
 
     async fn serve(self: Arc<Self>, stream: Stream, source: IpAddr, tls: Option<TlsAcceptor>) {

@@ -10,10 +10,10 @@ use super::live::locked;
 use super::refusal::Refusal;
 use crate::domain::Ticket;
 use crate::ledger::outcome::Finished;
+use crate::store::LEDGER_TIMEOUT;
 use crate::workflow::sessions::{Record, Recording};
 use crate::workflow::{self, App};
 
-pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 pub const SESSIONS_PER_COMMIT: usize = 64;
 /// Nobody waits for an outcome, so they are gathered for this long and share an entry.
 const OUTCOME_DELAY: Duration = Duration::from_millis(50);

@@ -6,12 +6,13 @@ use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::handshake::Client;
-use super::recorder::{LEDGER_TIMEOUT, in_time};
+use super::recorder::in_time;
 use super::refusal::Refusal;
 use super::relay::Relay;
 use super::startup::Startup;
 use super::upstream::{self, Database};
 use crate::ledger::Fact;
+use crate::store::LEDGER_TIMEOUT;
 use crate::wire::Address;
 use crate::workflow::App;
 use crate::workflow::sessions::{self, Record};

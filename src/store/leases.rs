@@ -1,5 +1,7 @@
 //! How servers share work: one takes a short lease on a due row, and renews it while it works.
 
+use std::time::Duration;
+
 use anyhow::Result;
 use chrono::TimeDelta;
 use sea_orm::FromQueryResult;
@@ -48,9 +50,14 @@ impl Queue {
         }
     }
 
-    /// Whether someone waits for this work, so that a change should not have to wait for the next poll.
-    pub fn is_urgent(self) -> bool {
-        matches!(self, Self::Tickets | Self::Outbox)
+    /// How soon after a change it is searched, if someone waits for this work. The rest waits for the next poll.
+    pub fn reaction_time(self) -> Option<Duration> {
+        match self {
+            Self::Tickets => Some(Duration::ZERO),
+            // The opening or closing that the mail tells of goes first.
+            Self::Outbox => Some(Duration::from_millis(100)),
+            _ => None,
+        }
     }
 
     /// The condition on the row `q`, which nobody may be working on.

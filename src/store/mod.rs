@@ -33,6 +33,8 @@ pub mod webhooks;
 
 use std::ops::Deref;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use sea_orm::{
@@ -42,6 +44,9 @@ use sea_orm::{
 
 pub use self::connect::Migration;
 use crate::keys::Keys;
+
+/// A ledger that takes longer counts as one that cannot be reached.
+pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The ledger database together with the keys for its rows.
 pub struct Store {
@@ -55,12 +60,15 @@ enum Link {
 }
 
 /// A [`Store`] inside a transaction, which is rolled back unless it is committed.
-pub struct Tx(Store);
+pub struct Tx {
+    store: Store,
+    has_signalled: AtomicBool,
+}
 
 impl Store {
     pub async fn begin(&self) -> Result<Tx> {
         let link = Link::Transaction(self.pool()?.begin().await?);
-        Ok(Tx(Self { link, keys: self.keys.clone() }))
+        Ok(Tx { store: Self { link, keys: self.keys.clone() }, has_signalled: false.into() })
     }
 
     pub async fn ping(&self) -> Result<()> {
@@ -116,7 +124,7 @@ impl Store {
 
 impl Tx {
     pub async fn commit(self) -> Result<()> {
-        if let Link::Transaction(transaction) = self.0.link {
+        if let Link::Transaction(transaction) = self.store.link {
             transaction.commit().await?;
         }
         Ok(())
@@ -134,7 +142,7 @@ impl Deref for Tx {
     type Target = Store;
 
     fn deref(&self) -> &Store {
-        &self.0
+        &self.store
     }
 }
 

@@ -1,5 +1,7 @@
 //! Tells every server that there is new work. Polling covers for a lost signal.
 
+use std::sync::atomic::Ordering;
+
 use anyhow::Result;
 use sqlx::postgres::PgListener;
 
@@ -9,6 +11,9 @@ const CHANNEL: &str = "glassgate";
 
 /// The signal is sent if and when `tx` commits.
 pub async fn announce(tx: &Tx) -> Result<()> {
+    if tx.has_signalled.swap(true, Ordering::Relaxed) {
+        return Ok(());
+    }
     tx.run("SELECT pg_notify($1, '')", [CHANNEL.into()]).await.map(drop)
 }
 

@@ -26,6 +26,11 @@ pub trait Target: Send + Sync {
     /// Finds out whether tickets would work. It opens no access.
     async fn check(&self) -> Result<Check, TargetError>;
 
+    /// Stays ready for an opening that may soon be approved. It changes nothing, and nobody waits for it.
+    async fn expect(&self, _: &Ticket) -> Result<(), TargetError> {
+        Ok(())
+    }
+
     /// Opens the ticket's account, and returns the moment from which its duration runs.
     async fn open(
         &self,

@@ -9,14 +9,14 @@ use chrono::TimeDelta;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use self::queue::{LEDGER_TIMEOUT, work};
+use self::queue::work;
 use crate::clock;
 use crate::domain::Origin;
 use crate::notify::delivery::{Couriers, deliver};
 use crate::notify::smtp::Mailer;
 use crate::outbound::Outbound;
 use crate::store::leases::Queue;
-use crate::store::signals;
+use crate::store::{LEDGER_TIMEOUT, signals};
 use crate::workflow::{
     App, Pace, arrivals, audit, erasure, lifecycle, overdue, proposals, upkeep, watch,
 };

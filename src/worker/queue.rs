@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use tokio::sync::watch::Receiver;
 use tokio::task::{self, JoinSet};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -12,7 +13,7 @@ use uuid::Uuid;
 
 use crate::clock;
 use crate::store::leases::{DUE_AT_ONCE, Due, Queue};
-use crate::store::ticket_list;
+use crate::store::{LEDGER_TIMEOUT, ticket_list};
 use crate::workflow::{App, Pace};
 
 const JOBS_PER_LANE: usize = 4;
@@ -20,7 +21,6 @@ const JOBS_IN_ALL: usize = 256;
 /// How often the wall clock is looked at, whatever it has done in between.
 const POLL: Duration = Duration::from_millis(500);
 const RENEWAL: Duration = Duration::from_secs(1);
-pub const LEDGER_TIMEOUT: Duration = Duration::from_secs(10);
 const JOB_TIMEOUT: Duration = Duration::from_secs(300);
 const FIRST_REST: Duration = Duration::from_secs(1);
 const LONGEST_REST: Duration = Duration::from_secs(60);
@@ -67,13 +67,24 @@ where
         });
         tokio::select! {
             Some(finished) = jobs.tasks.join_next_with_id() => jobs.forget(finished),
-            _ = changes.changed(), if queue.is_urgent() => {}
+            Some(()) = react(queue, &mut changes) => {}
             () = sleep(pause) => {}
             () = stop.cancelled() => {}
         }
     }
     // Whatever is cut off here is taken over when its lease runs out.
     timeout(DRAIN_TIMEOUT, jobs.tasks.join_all()).await.ok();
+}
+
+/// `None` at once for a queue that only polls.
+async fn react(queue: Queue, changes: &mut Receiver<()>) -> Option<()> {
+    let delay = queue.reaction_time()?;
+    changes.changed().await.ok()?;
+    // Even a sleep of no time would wait for the timer's next tick.
+    if !delay.is_zero() {
+        sleep(delay).await;
+    }
+    Some(())
 }
 
 impl Jobs<'_> {

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use super::challenge::{Challenge, CodeSending};
 use super::downloads::{self, Download};
 use super::transitions::Change;
-use super::{App, Error, Result, conversation, passes};
+use super::{App, Error, Result, conversation, lifecycle, passes};
 use crate::clock;
 use crate::domain::{
     Access, AccessType, Event, Hours, Origin, REASON_LIMIT, Ticket, checked_paragraph, optional,
@@ -151,7 +151,7 @@ impl Visit {
             .post()
             .tell(std::slice::from_ref(&self.approver), Notice::Code { code: &code, expires_at })
             .await?;
-        change.commit().await?;
+        lifecycle::expect_opening(app, change.commit().await?.ticket).await;
         Ok(CodeSending::Sent)
     }
 

@@ -45,6 +45,16 @@ pub async fn advance(app: &App, id: Uuid) -> Result<()> {
     Ok(())
 }
 
+/// Lets the target get ready for a ticket that is about to be decided. If it cannot, the opening will tell.
+pub(super) async fn expect_opening(app: &App, ticket: Ticket) {
+    if ticket.state == State::Pending
+        && let Ok(database) = databases::get(&app.store, ticket.terms.database.id).await
+    {
+        let target = database.connection.target(&app.oci);
+        tokio::spawn(async move { target.expect(&ticket).await.ok() });
+    }
+}
+
 async fn step(app: &App, stored: &Stored) -> Result<Next> {
     let (ticket, now) = (&stored.ticket, clock::now());
     let too_late_to_start = ticket.start_by.is_none_or(|deadline| now >= deadline);

@@ -28,7 +28,11 @@ fn next_slot(id: Uuid, interval: TimeDelta, now: Time) -> Time {
 pub async fn look(app: &App, id: Uuid) -> Result<Pace> {
     let (store, watch) = (&app.store, watches::get(&app.store, id).await?);
     let live = ticket_list::live_on(store, id).await?;
-    let is_idle = live.is_empty() && alarms::of_database(store, id).await?.is_empty();
+    // Tickets past their end are being closed, and looking at a backlog of them would only slow that.
+    let is_over =
+        |stored: &Stored| stored.ticket.planned_end.is_some_and(|end| end <= clock::now());
+    let has_alarm = async || anyhow::Ok(!alarms::of_database(store, id).await?.is_empty());
+    let is_idle = live.iter().all(is_over) && !has_alarm().await?;
     let interval =
         if is_idle { app.watch_interval } else { app.watch_interval.min(DURING_A_GRANT) };
     // After downtime all are due at once, and each waits for its own moment instead.
@@ -44,14 +48,8 @@ pub async fn look(app: &App, id: Uuid) -> Result<Pace> {
                 tracing::warn!(database = %id, "the watch failed, and will go on trying: {error}");
             }
             let retry = leases::retry_at(now, watch.attempts);
-            let has_alarm = !alarms::of_database(store, id).await?.is_empty();
-            watches::schedule(
-                store,
-                &watch,
-                if has_alarm { retry } else { next_slot(id, interval, retry) },
-                Some(error.to_string()),
-            )
-            .await?;
+            let due_at = if has_alarm().await? { retry } else { next_slot(id, interval, retry) };
+            watches::schedule(store, &watch, due_at, Some(error.to_string())).await?;
             return Ok(Pace::after(&error));
         }
     };

@@ -155,30 +155,29 @@ async fn the_check_says_what_the_managing_role_lacks_and_its_cure_works() {
 async fn a_database_is_enrolled_once_and_its_address_cannot_be_turned_to_another() {
     let world = World::start().await;
     let (tenant, other) = (world.tenant(), Postgres::installed().tenant().await);
-    let database = async |verb, customer, url: &str| {
-        world.run(&["database", verb, customer, "orders", "--postgres-url", url]).await
-    };
     world.add_customer("other", &["mara@harbour.example"]).await;
-    database("add", "other", &tenant.url().replace("127.0.0.1", "localhost"))
+    world
+        .database("add", "other", &tenant.url().replace("127.0.0.1", "localhost"))
         .await
         .fails_with("already enrolled, as orders of scott");
-    database("add", "scott", &other.url()).await.fails_with("already has one named orders");
-    database("add", "other", &world.settings["MIGRATION_URL"]).await.fails_with("own ledger");
-    database("add", "nobody", &other.url()).await.fails_with("customer");
+    world.database("add", "scott", &other.url()).await.fails_with("already has one named orders");
+    world.database("add", "other", &world.settings["MIGRATION_URL"]).await.fails_with("own ledger");
+    world.database("add", "nobody", &other.url()).await.fails_with("customer");
     assert_lacks(
-        &database("add", "other", &other.url().replace("secret", "hunter2"))
+        &world
+            .database("add", "other", &other.url().replace("secret", "hunter2"))
             .await
             .fails_with("Check the user and password"),
         "hunter2",
     );
-    database("update", "scott", &other.url()).await.fails_with("another database");
+    world.database("update", "scott", &other.url()).await.fails_with("another database");
 
     let ticket = world.grant("read_only").await;
     tenant.db.ok(&format!("ALTER ROLE {} PASSWORD 'manager-rotated'", tenant.manager)).await;
     world.try_request(json!({})).await.expect(201).says("failed its check when this was filed");
     ticket.revoke(&world).await;
     assert_has(&ticket.trouble(&world).await, "password authentication failed");
-    database("update", "scott", &tenant.url().replace("secret", "rotated")).await.ok();
+    world.database("update", "scott", &tenant.url().replace("secret", "rotated")).await.ok();
     ticket.reaches(&world, "ended").await;
 }
 
@@ -188,17 +187,7 @@ async fn a_pooler_is_refused_as_the_managing_connection(postgres: &Postgres) {
     world.add_customer("scott", &[SCOTT]).await;
     for settings in ["", "ignore_startup_parameters = options"] {
         let pooler = PgBouncer::start(&tenant, settings).await;
-        world
-            .run(&[
-                "database",
-                "add",
-                "scott",
-                "orders",
-                "--postgres-url",
-                &tenant.url_at(pooler.port),
-            ])
-            .await
-            .fails_with("pooler");
+        world.database("add", "scott", &tenant.url_at(pooler.port)).await.fails_with("pooler");
     }
 }
 
@@ -208,15 +197,5 @@ async fn a_standby_is_refused_as_the_managing_connection(postgres: &Postgres) {
     let tenant = postgres.tenant().await;
     let standby = postgres.standby().await;
     world.add_customer("scott", &[SCOTT]).await;
-    world
-        .run(&[
-            "database",
-            "add",
-            "scott",
-            "orders",
-            "--postgres-url",
-            &tenant.url_at(standby.port),
-        ])
-        .await
-        .fails_with("standby");
+    world.database("add", "scott", &tenant.url_at(standby.port)).await.fails_with("standby");
 }

@@ -14,6 +14,7 @@ mod ledger;
 mod lifecycle;
 mod live_view;
 mod mail;
+mod opening;
 mod operations;
 mod oracle;
 mod record;

@@ -152,3 +152,16 @@ async fn a_clock_that_jumps_during_a_slow_log_in_raises_no_alarm() {
     assert_eq!(alarms(&world).await, [""; 0]);
     session.ok("SELECT 1").await;
 }
+
+#[tokio::test]
+async fn tickets_past_their_end_leave_the_watch_at_its_idle_pace() {
+    let mut world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    world.kill().await;
+    world.set_clock_ahead(7200);
+    ticket.hold_back(&world).await;
+    world.restart().await;
+    let rests = "SELECT due_at > now() + interval '7205 s' FROM watches";
+    until("the watch to rest", async || world.ledger.one(rests).await == "t").await;
+    assert_eq!(ticket.state(&world).await, "active");
+}

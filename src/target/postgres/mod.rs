@@ -7,6 +7,7 @@ mod observe;
 mod open;
 mod rights;
 mod session;
+mod spare;
 mod survey;
 
 use std::fmt::Display;
@@ -45,6 +46,10 @@ pub fn ticket_of_account(name: &str) -> Option<Uuid> {
 impl Target for Postgres {
     async fn check(&self) -> Result<Check, TargetError> {
         Ok(check::check(&self.0).await?)
+    }
+
+    async fn expect(&self, ticket: &Ticket) -> Result<(), TargetError> {
+        Ok(spare::keep(&self.0, ticket).await?)
     }
 
     async fn open(

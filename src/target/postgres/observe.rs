@@ -14,7 +14,8 @@ use crate::wire::Address;
 /// A parallel worker belongs to its leader's session.
 const ACCOUNTS: &str = "
     SELECT r.rolname, r.rolcanlogin,
-           EXISTS (SELECT FROM pg_auth_members WHERE member = r.oid AND starts_with(roleid::regrole::text, $1)),
+           r.oid IN (SELECT member FROM pg_auth_members JOIN pg_roles standing ON standing.oid = roleid
+                     WHERE starts_with(standing.rolname, $1)),
            a.pid, host(a.client_addr), a.backend_start
     FROM pg_roles r LEFT JOIN pg_stat_activity a ON a.usesysid = r.oid AND a.leader_pid IS NULL
     WHERE r.rolname ~ '^glassgate_[0-9a-f]{32}$' AND (r.rolcanlogin OR a.pid IS NOT NULL)

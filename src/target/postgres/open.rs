@@ -4,9 +4,7 @@ use chrono::SecondsFormat;
 use postgres_protocol::escape::escape_literal;
 use postgres_protocol::password::scram_sha_256;
 
-use super::session::Session;
-use super::survey::Survey;
-use super::{account_name, rights};
+use super::{account_name, rights, spare};
 use crate::clock;
 use crate::domain::{AccessType, Time};
 use crate::store::approvals::ApprovedGrant;
@@ -24,14 +22,13 @@ pub async fn open(
     let (ticket, access) = (grant.ticket(), grant.access());
     let role = account_name(ticket.id);
     // A plain password would reach the server's log if the statement failed. Hashing it takes as
-    // long as connecting.
+    // long as the checks.
     let password = journal.account.target_password.clone();
     let verifier = tokio::task::spawn_blocking(move || scram_sha_256(password.as_bytes()));
-    // Closing ends the sessions of this name first. So an opening that is held up on its way either
+    // Closing ends the sessions named after the role first. So an opening that is held up on its way either
     // dies with its session, or has not yet made the check below.
-    let session = Session::connect_as(address, &address.database, &role).await?;
+    let (session, survey) = spare::take_or_connect(address, ticket.id).await?;
     journal.require(ticket.state).await?;
-    let survey = Survey::take(&session).await?;
     if survey.identity() != ticket.terms.target_identity {
         return Err(TargetError::Refused(
             "the enrolled address now leads to another database than the one approved".into(),

@@ -76,9 +76,7 @@ pub async fn standing_role(
     survey: &Survey,
     access_type: AccessType,
 ) -> Result<String> {
-    // `admin` adds the owner role to what `read_write` has.
-    let role = survey.standing_role(access_type.min(AccessType::ReadWrite));
-    let writes = access_type != AccessType::ReadOnly;
+    let (role, writes) = role_for(survey, access_type);
     let mut tries = 0;
     loop {
         tries += 1;
@@ -87,6 +85,24 @@ pub async fn standing_role(
             outcome => return outcome.map(|()| role),
         }
     }
+}
+
+/// With whether it writes. `admin` adds the owner role to what `read_write` has.
+fn role_for(survey: &Survey, access_type: AccessType) -> (String, bool) {
+    (
+        survey.standing_role(access_type.min(AccessType::ReadWrite)),
+        access_type != AccessType::ReadOnly,
+    )
+}
+
+/// Only reads, so that the session has its plans and its catalog at hand afterwards.
+pub async fn rehearse(session: &Session, survey: &Survey, access_type: AccessType) -> Result<()> {
+    let (role, writes) = role_for(survey, access_type);
+    if !session.rows(IS_PLAIN, &[&role]).await?.is_empty() {
+        differences(session, EXCESS, &role, writes).await?;
+        differences(session, MISSING, &role, writes).await?;
+    }
+    Ok(())
 }
 
 async fn top_up(session: &Session, role: &str, writes: bool) -> Result<()> {

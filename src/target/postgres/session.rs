@@ -1,13 +1,15 @@
-//! One connection of the managing role. None is kept, so none goes stale.
+//! One connection of the managing role. Each job has its own.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use tokio::io::AsyncReadExt;
+use tokio::sync::Mutex;
 use tokio_postgres::config::SslMode;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{FromSqlOwned, ToSql};
-use tokio_postgres::{Client, Config, NoTls, Row};
+use tokio_postgres::{Client, Config, NoTls, Row, Statement};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::wire::{Address, Rejected};
@@ -16,7 +18,8 @@ use crate::wire::{Address, Rejected};
 const PINNED: &str = "-c search_path=pg_catalog,pg_temp -c role=none -c local_preload_libraries= \
     -c default_transaction_read_only=off -c default_transaction_isolation=read\\ committed \
     -c standard_conforming_strings=on -c statement_timeout=15s -c lock_timeout=500ms \
-    -c idle_in_transaction_session_timeout=15s -c idle_session_timeout=0 -c exit_on_error=off -c jit=off";
+    -c idle_in_transaction_session_timeout=15s -c idle_session_timeout=0 -c exit_on_error=off -c jit=off \
+    -c plan_cache_mode=force_generic_plan";
 
 /// Longer than the statement time-out, for a server that has stopped answering altogether.
 const DEADLINE: Duration = Duration::from_secs(20);
@@ -25,6 +28,8 @@ pub type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 
 pub struct Session {
     client: Client,
+    /// Planning a catalog query costs more than running it.
+    prepared: Mutex<HashMap<String, Statement>>,
     _connection: AbortOnDropHandle<()>,
 }
 
@@ -78,7 +83,11 @@ impl Session {
         let (client, connection) = address.connect(log_in).await?;
         // A failure of the connection also fails the query that is waiting on it.
         let connection = tokio::spawn(async move { drop(connection.await) });
-        Ok(Self { client, _connection: AbortOnDropHandle::new(connection) })
+        Ok(Self {
+            client,
+            prepared: Mutex::default(),
+            _connection: AbortOnDropHandle::new(connection),
+        })
     }
 
     /// Roles belong to the server, and the enrolled database may have been closed to connections.
@@ -101,7 +110,11 @@ impl Session {
     }
 
     pub async fn rows(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
-        in_time(self.client.query(sql, parameters)).await
+        let mut prepared = self.prepared.lock().await;
+        if !prepared.contains_key(sql) {
+            prepared.insert(sql.into(), in_time(self.client.prepare(sql)).await?);
+        }
+        in_time(self.client.query(&prepared[sql], parameters)).await
     }
 
     pub async fn column<T: FromSqlOwned>(

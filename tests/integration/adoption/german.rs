@@ -24,7 +24,7 @@ async fn a_german_customer_reads_german_with_times_that_cross_the_end_of_summer_
         )
         .await
         .ok();
-    world.run(&["database", "add", "scott", "orders", "--postgres-url", &tenant.url()]).await.ok();
+    world.database("add", "scott", &tenant.url()).await.ok();
     let night: DateTime<Utc> = "2047-10-27T00:20:00Z".parse().unwrap();
     world.set_clock_ahead(
         night.timestamp() - std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64,

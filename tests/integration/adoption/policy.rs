@@ -20,7 +20,7 @@ async fn with_three_approvers(flags: &[&str]) -> World {
         BEN,
     ];
     world.run(&[&arguments, flags].concat()).await.ok();
-    world.run(&["database", "add", "scott", "orders", "--postgres-url", &tenant.url()]).await.ok();
+    world.database("add", "scott", &tenant.url()).await.ok();
     world.token = world.add_staff(OPERATOR, "operator").await;
     world.restart().await;
     world

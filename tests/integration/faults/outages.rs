@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use futures_util::future::join_all;
+
 use crate::support::*;
 
 const HOUR: i64 = 3600;
@@ -211,6 +213,18 @@ async fn sigterm_lets_a_decision_in_flight_finish_and_logs_no_failure() {
     for level in ["ERROR", "WARN"] {
         assert_lacks(&world.log(), level);
     }
+}
+
+#[tokio::test]
+async fn sigterm_does_not_wait_out_a_hung_ledger() {
+    let (mut world, link) = (World::start().await, Proxy::to(Postgres::installed().port).await);
+    world.reach_ledger_through(&link).await;
+    let ticket = world.grant("read_only").await;
+    let mut sessions = join_all((0..6).map(|_| ticket.connect())).await;
+    link.stall();
+    assert!(world.stop().await);
+    assert_has(&sessions[0].hang_up().await, "shutting down");
+    assert_has(&world.log(), "stopping before the end of every session could be recorded");
 }
 
 #[tokio::test]

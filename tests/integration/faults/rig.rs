@@ -60,17 +60,7 @@ impl Rig {
             ("SMTP", Proxy::to(world.smtp.port).await),
         ];
         world.settings.insert("SMTP_URL", format!("smtp://127.0.0.1:{}", links[2].1.port));
-        world
-            .run(&[
-                "database",
-                "add",
-                "scott",
-                "orders",
-                "--postgres-url",
-                &tenant.url_at(links[0].1.port),
-            ])
-            .await
-            .ok();
+        world.database("add", "scott", &tenant.url_at(links[0].1.port)).await.ok();
         for target in Target::ALL {
             if let Some(ocid) = target.ocid() {
                 let endpoint = format!("http://127.0.0.1:{}", links[1].1.port);

@@ -78,8 +78,7 @@ async fn sslmode_towards_the_database_means_what_it_means_to_libpq(postgres: &Po
     let agrees_with_psql = async |host: &str, query: &str, works: bool| {
         let url = format!("{}?{query}", url.replace("127.0.0.1", host));
         let psql = Ran::of(tools::command("psql").arg(&url), "").await;
-        let ours =
-            world.run(&["database", "update", "scott", "orders", "--postgres-url", &url]).await;
+        let ours = world.database("update", "scott", &url).await;
         assert_eq!(
             (psql.code == Some(0), ours.code == Some(0)),
             (works, works),

@@ -195,12 +195,10 @@ async fn a_database_goes_to_another_customer_only_past_its_present_one() {
     world.add_customer("harbour", &[MARA]).await;
     let (url, other_host) =
         (world.tenant().url(), world.tenant().url().replace("127.0.0.1", "localhost"));
-    let add = async |customer| {
-        world.run(&["database", "add", customer, "orders", "--postgres-url", &other_host]).await
-    };
+    let add = async |customer| world.database("add", customer, &other_host).await;
     let as_harbour = async || world.try_request(json!({"customer": "harbour"})).await;
     add("harbour").await.fails_with("already enrolled");
-    world.run(&["database", "update", "scott", "orders", "--postgres-url", &url]).await.ok();
+    world.database("update", "scott", &url).await.ok();
     world.smtp.nth(0, SCOTT, &["another address or password"]).await;
 
     let ticket = world.grant("read_only").await;

@@ -136,12 +136,13 @@ impl World {
 
     pub async fn enrol(&self, slug: &str, approvers: &[&str], url: &str) {
         self.add_customer(slug, approvers).await;
-        Ran::of(
-            self.command().args(["database", "add", slug, "orders", "--postgres-url", "-"]),
-            url,
-        )
-        .await
-        .ok();
+        self.database("add", slug, url).await.ok();
+    }
+
+    /// Adds or updates the customer's database `orders`.
+    pub async fn database(&self, verb: &str, slug: &str, url: &str) -> Ran {
+        Ran::of(self.command().args(["database", verb, slug, "orders", "--postgres-url", "-"]), url)
+            .await
     }
 
     pub fn command(&self) -> Command {
