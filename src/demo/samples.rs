@@ -103,8 +103,8 @@ pub async fn enrol(app: &App, memory: &Memory) -> Result<()> {
     }
     for Sample { slug, name, approver, locale: (language, time_zone), .. } in CUSTOMERS {
         let policy = TypedPolicy {
-            language: language.into(),
-            time_zone: time_zone.into(),
+            language: Some(language.into()),
+            time_zone: Some(time_zone.into()),
             ..TypedPolicy::default()
         };
         unless_present(

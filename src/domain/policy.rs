@@ -5,9 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use strum::VariantArray;
 
-use super::{
-    AccessType, FieldError, Fields, Hours, Language, Locale, Terms, Zone, optional, whole_number,
-};
+use super::{AccessType, FieldError, Fields, Hours, Language, Locale, Terms, Zone, whole_number};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Policy {
@@ -45,31 +43,30 @@ pub struct Loosening {
     pub require_case_id: Option<bool>,
 }
 
-/// A policy as it was typed. An empty field keeps its value.
-#[derive(Debug, Clone, Default, Deserialize, clap::Args)]
-#[serde(default)]
+/// A policy as it was typed. A field that is left out keeps its value.
+#[derive(Debug, Clone, Default, clap::Args)]
 pub struct TypedPolicy {
     /// How many approvers must agree, from 1 to 10
-    #[arg(long, value_name = "NUMBER", default_value = "", hide_default_value = true)]
-    pub approvals: String,
+    #[arg(long, value_name = "NUMBER")]
+    pub approvals: Option<String>,
     /// Those that may be asked for, with commas: read_only, read_write, admin
-    #[arg(long, value_name = "LIST", default_value = "", hide_default_value = true)]
-    pub access_types: String,
+    #[arg(long, value_name = "LIST")]
+    pub access_types: Option<String>,
     /// The longest duration, from 1 to 24
-    #[arg(long, value_name = "HOURS", default_value = "", hide_default_value = true)]
-    pub max_hours: String,
+    #[arg(long, value_name = "HOURS")]
+    pub max_hours: Option<String>,
     /// The time to decide, from 1 to 168
-    #[arg(long, value_name = "HOURS", default_value = "", hide_default_value = true)]
-    pub decide_hours: String,
+    #[arg(long, value_name = "HOURS")]
+    pub decide_hours: Option<String>,
     /// Whether a request must name a case
-    #[arg(long, value_name = "true|false", default_value = "", hide_default_value = true)]
-    pub require_case_id: String,
+    #[arg(long, value_name = "true|false")]
+    pub require_case_id: Option<String>,
     /// Of the customer's pages and mail
-    #[arg(long, value_name = "en|de", default_value = "", hide_default_value = true)]
-    pub language: String,
+    #[arg(long, value_name = "en|de")]
+    pub language: Option<String>,
     /// Such as Europe/Berlin
-    #[arg(long, value_name = "ZONE", default_value = "", hide_default_value = true)]
-    pub time_zone: String,
+    #[arg(long, value_name = "ZONE")]
+    pub time_zone: Option<String>,
 }
 
 impl TypedPolicy {
@@ -78,39 +75,32 @@ impl TypedPolicy {
             fields: &mut Fields,
             name: &str,
             slot: &mut T,
-            parsed: Result<Option<T>, String>,
+            typed: &Option<String>,
+            parse: impl FnOnce(&str) -> Result<T, String>,
         ) {
-            if let Some(Some(value)) = fields.take(name, parsed) {
+            if let Some(value) = typed.as_ref().and_then(|typed| fields.take(name, parse(typed))) {
                 *slot = value;
             }
         }
+        let up_to = |most: u8| move |typed: &str| whole_number(typed, 1..=most);
         let types = |typed: &str| typed.split(',').map(AccessType::parse).collect();
         let yes_or_no =
             |typed: &str| typed.trim().parse().map_err(|_| "must be true or false".into());
         let (mut policy, mut mistakes) = (present.clone(), Fields::default());
         let fields = &mut mistakes;
-        set(
-            fields,
-            "approvals",
-            &mut policy.approvals,
-            optional(&self.approvals, |typed| whole_number(typed, 1..=10)),
-        );
-        set(fields, "access_types", &mut policy.access_types, optional(&self.access_types, types));
-        set(fields, "max_hours", &mut policy.max_hours, optional(&self.max_hours, Hours::parse));
-        set(
-            fields,
-            "decide_hours",
-            &mut policy.decide_hours,
-            optional(&self.decide_hours, |typed| whole_number(typed, 1..=168)),
-        );
+        set(fields, "approvals", &mut policy.approvals, &self.approvals, up_to(10));
+        set(fields, "access_types", &mut policy.access_types, &self.access_types, types);
+        set(fields, "max_hours", &mut policy.max_hours, &self.max_hours, Hours::parse);
+        set(fields, "decide_hours", &mut policy.decide_hours, &self.decide_hours, up_to(168));
         set(
             fields,
             "require_case_id",
             &mut policy.require_case_id,
-            optional(&self.require_case_id, yes_or_no),
+            &self.require_case_id,
+            yes_or_no,
         );
-        set(fields, "language", &mut policy.language, optional(&self.language, Language::parse));
-        set(fields, "time_zone", &mut policy.time_zone, optional(&self.time_zone, Zone::parse));
+        set(fields, "language", &mut policy.language, &self.language, Language::parse);
+        set(fields, "time_zone", &mut policy.time_zone, &self.time_zone, Zone::parse);
         if mistakes.0.is_empty() { Ok(policy) } else { Err(mistakes) }
     }
 }

@@ -75,16 +75,12 @@ pub async fn act(app: Data<App>, form: Submitted, request: HttpRequest) -> Resul
 }
 
 pub(super) fn policy(typed: &Typed) -> TypedPolicy {
-    let field = |name| typed.get(name).to_owned();
+    let field = |name| Some(typed.get(name).to_owned()).filter(|value| !value.trim().is_empty());
     let ticked = typed.all("access_types").collect::<Vec<_>>().join(",");
     TypedPolicy {
         approvals: field("approvals"),
         // With no box ticked, the policy's form must be refused and not taken as unchanged.
-        access_types: if ticked.is_empty() && typed.get("action") == "policy" {
-            ",".into()
-        } else {
-            ticked
-        },
+        access_types: (!ticked.is_empty() || typed.get("action") == "policy").then_some(ticked),
         max_hours: field("max_hours"),
         decide_hours: field("decide_hours"),
         require_case_id: field("require_case_id"),

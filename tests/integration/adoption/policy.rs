@@ -130,6 +130,10 @@ async fn a_request_is_held_to_the_policy_which_no_edit_of_its_row_loosens() {
         ("--time-zone", "Mars", "Europe/Berlin"),
         ("--language", "fr", "en or de"),
         ("--decide-hours", "0", "1 to 168"),
+        ("--access-types", "", "read_only"),
+        ("--approvals", " ", "1 to 10"),
+        ("--max-hours", "", "1 to 24"),
+        ("--time-zone", "", "Europe/Berlin"),
     ] {
         world.run(&["customer", "policy", "scott", flag, value]).await.fails_with(cause);
     }
