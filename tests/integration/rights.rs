@@ -212,13 +212,16 @@ async fn rights_that_an_admin_ticket_added_to_the_standing_role_are_taken_away(w
         .one("SELECT roleid::regrole FROM pg_auth_members WHERE member = current_user::regrole")
         .await;
     let plant = format!(
-        "GRANT DELETE, UPDATE (item) ON orders TO {standing}; GRANT CREATE ON SCHEMA public TO {standing}; GRANT ALL ON orders_id_seq TO {standing}"
+        "GRANT DELETE ON orders TO {standing}; GRANT CREATE ON SCHEMA public TO {standing}; GRANT ALL ON orders_id_seq TO {standing};
+         CREATE TABLE prices (cents int); GRANT UPDATE (cents) ON prices TO {standing};
+         CREATE FUNCTION wipe() RETURNS void LANGUAGE sql SECURITY DEFINER AS 'DELETE FROM orders';
+         REVOKE ALL ON FUNCTION wipe FROM PUBLIC; GRANT ALL ON FUNCTION wipe TO {standing}"
     );
     world.grant("admin").await.connect().await.ok(&plant).await;
     let session = world.grant("read_only").await.connect().await;
     session.ok("SET default_transaction_read_only = off").await;
     all_denied(&session, &DESTRUCTIVE).await;
-    all_denied(&session, &["UPDATE orders SET item = 'x'"]).await;
+    all_denied(&session, &["UPDATE prices SET cents = 0", "SELECT wipe()"]).await;
     assert_eq!(session.one("SELECT count(*) FROM orders").await, "2");
 }
 

@@ -41,8 +41,12 @@ const MISSING: &str = "
     GROUP BY name, relkind";
 
 /// The same shape, for privileges that someone has added: an `admin` ticket could leave them behind.
+/// `granted` is the list that `DROP OWNED` goes by, and spares it a scan of the large catalogs.
 const EXCESS: &str = "
-    , held AS (
+    , granted AS (
+        SELECT objid, objsubid FROM pg_shdepend
+        WHERE refclassid = 'pg_authid'::regclass AND refobjid = (SELECT oid FROM pg_roles WHERE rolname = $1)
+    ), held AS (
         SELECT 'DATABASE' AS kind, quote_ident(datname) AS name, acl.*, ARRAY['CONNECT'] AS allowed
         FROM pg_database, aclexplode(datacl) acl
         UNION ALL
@@ -51,12 +55,14 @@ const EXCESS: &str = "
         SELECT 'TABLE', oid::regclass::text, acl.*,
                CASE WHEN NOT $2 THEN ARRAY['SELECT'] WHEN relkind = 'S' THEN ARRAY['SELECT', 'USAGE']
                     ELSE ARRAY['SELECT', 'INSERT', 'UPDATE'] END
-        FROM pg_class, aclexplode(relacl) acl
+        FROM pg_class, aclexplode(relacl) acl WHERE oid = ANY (ARRAY(SELECT objid FROM granted))
         UNION ALL
         SELECT 'TABLE', attrelid::regclass::text, acl.*, '{}'
-        FROM pg_attribute, aclexplode(attacl) acl WHERE attacl IS NOT NULL AND NOT attisdropped
+        FROM pg_attribute, aclexplode(attacl) acl
+        WHERE NOT attisdropped AND attrelid = ANY (ARRAY(SELECT objid FROM granted WHERE objsubid <> 0))
         UNION ALL
-        SELECT 'ROUTINE', oid::regprocedure::text, acl.*, '{}' FROM pg_proc, aclexplode(proacl) acl WHERE prosecdef
+        SELECT 'ROUTINE', oid::regprocedure::text, acl.*, '{}' FROM pg_proc, aclexplode(proacl) acl
+        WHERE prosecdef AND oid = ANY (ARRAY(SELECT objid FROM granted))
     )
     SELECT DISTINCT 'ALL ON ' || kind, name FROM held
     WHERE grantee = (SELECT oid FROM pg_roles WHERE rolname = $1) AND (is_grantable OR privilege_type <> ALL (allowed))";
