@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufWriter, Write, stdin, stdout};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use uuid::Uuid;
 
 use super::print;
@@ -12,7 +12,7 @@ use super::progress::Progress;
 use crate::domain::Origin;
 use crate::ledger::export::{Export, Pieces};
 use crate::ledger::{self, PROVIDER_LOG};
-use crate::store::{Store, customers, signing_keys};
+use crate::store::{Store, customers, signing_keys, ticket_list};
 use crate::verify::{Kept, TrustedKeys, verify};
 use crate::workflow::{Error, downloads, enrolment, erasure, inspection, upkeep};
 
@@ -32,8 +32,8 @@ pub enum Command {
     },
     /// Print one ticket's entries with their proofs
     Receipt {
-        /// Its whole id, which is on its page
-        ticket: Uuid,
+        /// Its id, or the first eight digits
+        ticket: String,
     },
     /// Recompute every log, and compare the tickets with it
     Check,
@@ -45,7 +45,7 @@ pub enum Command {
         older_than: Option<String>,
         /// Of this ticket only
         #[arg(long, value_name = "ID", conflicts_with = "older_than")]
-        ticket: Option<Uuid>,
+        ticket: Option<String>,
     },
     /// After restoring a backup: tell every customer, and end all open tickets and waiting changes
     Restored {
@@ -78,10 +78,12 @@ impl Command {
                 .await
             }
             Self::Receipt { ticket } => {
-                write(store, &mut *downloads::receipt_by_id(store, ticket).await?.pieces).await
+                let id = ticket_id(store, &ticket).await?;
+                write(store, &mut *downloads::receipt_by_id(store, id).await?.pieces).await
             }
             Self::Check => check(store).await,
-            Self::Erase { customer, ticket: Some(id), .. } => {
+            Self::Erase { customer, ticket: Some(ticket), .. } => {
+                let id = ticket_id(store, &ticket).await?;
                 erasure::erase_ticket(store, origin, &customer, id).await?;
                 eprintln!("Erased the ticket's text. The customer is told.");
                 Ok(())
@@ -109,6 +111,21 @@ impl Command {
                 Ok(())
             }
         }
+    }
+}
+
+async fn ticket_id(store: &Store, typed: &str) -> Result<Uuid> {
+    let typed = typed.trim();
+    if let Ok(id) = typed.parse() {
+        return Ok(id);
+    }
+    let mut reference = [0; 4];
+    hex::decode_to_slice(typed, &mut reference)
+        .map_err(|_| anyhow!("{typed:?} is neither a ticket's id nor its first eight digits"))?;
+    match &ticket_list::with_reference(store, u32::from_be_bytes(reference)).await?[..] {
+        [] => bail!(Error::no_such_ticket()),
+        [id] => Ok(*id),
+        several => bail!("several tickets start with {typed}, so give one of {several:?}"),
     }
 }
 

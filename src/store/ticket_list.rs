@@ -148,3 +148,10 @@ pub async fn follow_up_of(store: &Store, first: &Ticket) -> Result<Option<Uuid>>
     let sql = "SELECT id FROM tickets WHERE state IN ('pending', 'approved') AND terms #>> '{follows,ticket}' = $1";
     Ok(store.column(sql, [first.id.to_string().into()]).await?.pop())
 }
+
+/// The tickets whose ids start with these eight digits.
+pub async fn with_reference(store: &Store, reference: u32) -> Result<Vec<Uuid>> {
+    let first = u128::from(reference) << 96;
+    let bounds = [first, first | u128::MAX >> 32].map(|bound| Uuid::from_u128(bound).into());
+    store.column("SELECT id FROM tickets WHERE id BETWEEN $1 AND $2 ORDER BY id", bounds).await
+}

@@ -10,7 +10,7 @@ async fn text_is_erased_after_thirty_days_on_the_record_and_every_proof_holds() 
     world.set_clock_ahead(29 * DAY);
     world.run(&["ledger", "erase", "scott", "--older-than", "29"]).await.fails_with("from 30");
     world
-        .run(&["ledger", "erase", "scott", "--ticket", &old.id])
+        .run(&["ledger", "erase", "scott", "--ticket", &old.id[..8]])
         .await
         .fails_with("younger than 30 days");
     assert_has(
