@@ -101,9 +101,19 @@ fn command_line() -> clap::Command {
     let serving = std::env::args_os().any(|argument| argument == "serve" || argument == "demo");
     let command = Cli::command()
         .after_help("Settings are flags and GLASSGATE_ variables: see `glassgate serve --help`.");
-    command.mut_args(|setting| {
+    without_empty_variables(command).mut_args(|setting| {
         let is_shown = serving || setting.get_id() == "public_url";
         setting.hide(!is_shown)
+    })
+}
+
+/// A variable that is empty counts as not set. The parser would take it as a flag that lacks its value.
+fn without_empty_variables(command: clap::Command) -> clap::Command {
+    command.mut_subcommands(without_empty_variables).mut_args(|argument| {
+        match argument.get_env().and_then(std::env::var_os) {
+            Some(value) if value.is_empty() => argument.env(None),
+            _ => argument,
+        }
     })
 }
 

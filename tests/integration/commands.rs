@@ -49,6 +49,17 @@ async fn a_missing_or_wrong_setting_stops_start_up_with_its_name() {
 }
 
 #[tokio::test]
+async fn an_empty_variable_counts_as_not_set() {
+    let world = World::empty().await;
+    let empty = ["SECRET_KEY_FILE", "LOGO_FILE", "GATEWAY_ALLOW_PLAINTEXT", "NEW_SECRET_KEY_FILE"]
+        .map(|name| (format!("GLASSGATE_{name}"), ""));
+    Ran::of(world.command().envs(empty.clone()).arg("migrate"), "").await.ok();
+    Ran::of(world.command().envs(empty).arg("rekey"), "")
+        .await
+        .fails_with("GLASSGATE_NEW_SECRET_KEY is not set");
+}
+
+#[tokio::test]
 async fn secrets_can_come_from_files_as_editors_save_them() {
     let mut world = World::start().await;
     for (name, file_name) in [
