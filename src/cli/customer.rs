@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::print;
-use crate::domain::{Origin, Proposal, TypedPolicy};
+use crate::domain::{Origin, Proposal, Proposed, TypedPolicy};
 use crate::store::approvers::Roster;
 use crate::store::{Store, customers};
 use crate::words::{Words, minute};
@@ -78,6 +78,12 @@ impl CustomerCommand {
                     enrolment::set_policy(store, ORIGIN, &customer, &policy).await?;
                 print(&Words::default().policy(&policy).join("\n"))?;
                 proposal.iter().for_each(tell_of);
+                let id = enrolment::find_customer(store, &customer).await?.id;
+                for waiting in proposals::waiting(store, Some(id), usize::MAX).await? {
+                    if let Proposed::Policy { rules } = &waiting.proposal.change {
+                        eprintln!("Not yet in force: {}", Words::default().rules(rules).join(" "));
+                    }
+                }
             }
         }
         Ok(())

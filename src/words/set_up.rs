@@ -6,7 +6,7 @@ use crate::ledger::{Fact, Leaf};
 
 impl Words {
     /// One line for each rule that is set.
-    fn rules(&self, rules: &Loosening) -> Vec<String> {
+    pub fn rules(&self, rules: &Loosening) -> Vec<String> {
         let types = rules
             .access_types
             .as_ref()

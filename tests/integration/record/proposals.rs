@@ -180,6 +180,7 @@ async fn a_stricter_policy_holds_at_once_and_a_looser_one_waits() {
     assert_has(&mixed, "at most 2 hours");
     assert_has(&mixed, "must name a case");
     assert_has(&world.smtp.nth(0, SCOTT, &["looser"]).await.text, "at most 8 hours");
+    assert_has(&world.run(&["customer", "policy", "scott"]).await.err, "at most 8 hours");
     world.confirm(SCOTT, "looser").await;
     assert_has(&policy(&[]).await, "at most 8 hours");
     policy(&["--max-hours", "12"]).await;
