@@ -79,6 +79,9 @@ impl Api {
             (400..500, Ok(problem)) => {
                 Err(anyhow!("{}", problem["detail"].as_str().unwrap_or("the request was refused")))
             }
+            (500.., Ok(ref problem)) if let Some(detail) = problem["detail"].as_str() => {
+                bail!(unavailable(detail.into()))
+            }
             (500.., _) => bail!(unavailable(format!("it answered {status}"))),
             _ => bail!(
                 "{} answered {status}, and not as Glassgate does: check GLASSGATE_PUBLIC_URL",

@@ -4,12 +4,13 @@ use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, HttpResponse, ResponseError};
 use askama::Template;
 
+use super::health::{NO_LEDGER, reaches_ledger};
 use super::staff::sign_in;
 use super::{BODY_LIMIT, api, customer, page};
 use crate::domain::{FieldError, Locale};
 use crate::site::Site;
 use crate::words::Words;
-use crate::workflow::Error;
+use crate::workflow::{App, Error};
 
 impl ResponseError for Error {
     fn status_code(&self) -> StatusCode {
@@ -37,13 +38,19 @@ struct ErrorPage<'a> {
     is_for_staff: bool,
 }
 
-pub fn explain(
-    site: &Site,
+pub async fn explain(
+    app: &App,
     request: &HttpRequest,
     error: &actix_web::Error,
     request_id: &str,
 ) -> HttpResponse {
-    let status = error.as_response_error().status_code();
+    let (site, mut status) = (&app.site, error.as_response_error().status_code());
+    if status.is_server_error() {
+        tracing::error!("{error}");
+        if !reaches_ledger(app).await {
+            status = StatusCode::SERVICE_UNAVAILABLE;
+        }
+    }
     let path = request
         .path()
         .strip_prefix(&site.base)
@@ -60,12 +67,14 @@ pub fn explain(
         StatusCode::PAYLOAD_TOO_LARGE => w.with("limit", BODY_LIMIT >> 20).say("failure-too-large"),
         StatusCode::NOT_FOUND if !is_for_staff => w.say("link-broken"),
         StatusCode::GONE => w.say("link-expired"),
-        _ if status.is_server_error() => {
-            tracing::error!("{error}");
-            w.say("failure-ours")
-        }
+        StatusCode::SERVICE_UNAVAILABLE if is_for_staff => NO_LEDGER.into(),
+        StatusCode::SERVICE_UNAVAILABLE => w.say("failure-no-ledger"),
+        _ if status.is_server_error() => w.say("failure-ours"),
         _ => error.to_string(),
     };
+    if path == "/metrics" {
+        return HttpResponse::build(status).body(detail);
+    }
     if path.starts_with("/api/") {
         let fields: &[FieldError] = match error.as_error() {
             Some(Error::Invalid(fields)) => fields,

@@ -1,5 +1,6 @@
 //! Liveness, readiness and metrics.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use actix_web::HttpResponse;
@@ -20,10 +21,16 @@ pub async fn alive() -> &'static str {
     "ok\n"
 }
 
+pub const NO_LEDGER: &str = "Glassgate cannot reach its ledger database.";
+
+pub async fn reaches_ledger(app: &App) -> bool {
+    matches!(tokio::time::timeout(Duration::from_secs(2), app.store.ping()).await, Ok(Ok(())))
+}
+
 pub async fn ready(app: Data<App>) -> HttpResponse {
-    match tokio::time::timeout(Duration::from_secs(2), app.store.ping()).await {
-        Ok(Ok(())) => HttpResponse::Ok().body("ready\n"),
-        _ => HttpResponse::ServiceUnavailable().body("the ledger database cannot be reached\n"),
+    match reaches_ledger(&app).await {
+        true => HttpResponse::Ok().body("ready\n"),
+        false => HttpResponse::ServiceUnavailable().body(format!("{NO_LEDGER}\n")),
     }
 }
 
@@ -68,6 +75,11 @@ pub async fn metrics(app: Data<App>, gateway: Data<Gateway>) -> Result<HttpRespo
         "open_alarms",
         "Unapproved access that is not yet confirmed closed",
         ConstGauge::new(open_alarms),
+    );
+    registry.register(
+        "last_alarm_timestamp_seconds",
+        "When this server last found unapproved access, or 0",
+        ConstGauge::new(app.last_alarm.load(Ordering::Relaxed)),
     );
     let mut text = String::new();
     encode(&mut text, &registry).map_err(anyhow::Error::from)?;

@@ -34,17 +34,17 @@ pub async fn wrap(
     let route = request.match_pattern().unwrap_or_else(|| "unknown".into());
     let span = tracing::error_span!("request", id, method = %request.method(), route);
     let mut response = next.call(request).instrument(span.clone()).await?.map_into_boxed_body();
-    let _entered = span.enter();
 
     if let Some(error) = response.response().error() {
-        let mut reply = explain(&app.site, response.request(), error, &id);
+        let mut reply =
+            explain(&app, response.request(), error, &id).instrument(span.clone()).await;
         if let Some(allowed) = response.headers().get(header::ALLOW) {
             reply.headers_mut().insert(header::ALLOW, allowed.clone());
         }
         response = response.into_response(reply);
     }
     if !["/healthz", "/readyz", "/metrics"].contains(&route.as_str()) {
-        tracing::info!(status = response.status().as_u16(), "served");
+        span.in_scope(|| tracing::info!(status = response.status().as_u16(), "served"));
     }
     let headers = response.headers_mut();
     for (name, value) in SECURITY_HEADERS {

@@ -39,6 +39,7 @@ pub mod watch;
 pub mod webhooks;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
 use std::time::{Duration, Instant};
 
 use chrono::TimeDelta;
@@ -61,6 +62,8 @@ pub struct App {
     pub oci: Oci,
     pub watch_interval: TimeDelta,
     pub sign_in: Arc<sign_in::SignIn>,
+    /// When this server last found unapproved access, in Unix seconds. An alarm is often over between two scrapes.
+    pub last_alarm: Arc<AtomicI64>,
     started: (Instant, Time),
     changes: Sender<()>,
 }
@@ -106,6 +109,7 @@ impl App {
             oci,
             watch_interval,
             sign_in: Arc::new(sign_in),
+            last_alarm: Arc::default(),
             started,
             changes: Sender::new(()),
         }
@@ -120,6 +124,7 @@ impl App {
             gateway: self.gateway.clone(),
             oci: self.oci.clone(),
             sign_in: self.sign_in.clone(),
+            last_alarm: self.last_alarm.clone(),
             changes: self.changes.clone(),
             ..*self
         })

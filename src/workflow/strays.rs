@@ -1,5 +1,7 @@
 //! Records and reports access that no ticket explains, when it is found and when it is closed.
 
+use std::sync::atomic::Ordering;
+
 use uuid::Uuid;
 
 use super::{App, Result};
@@ -52,6 +54,7 @@ pub(super) async fn raise(
     {
         let alarm = Alarm { id: Uuid::new_v4(), stray: stray.clone(), found_at: clock::now() };
         tracing::error!(database = %database.id, account = stray.account, "found access that no approval explains");
+        app.last_alarm.store(alarm.found_at.timestamp(), Ordering::Relaxed);
         alarms::insert(&tx, database.id, &alarm).await?;
         report(app, &tx, database, &alarm, None).await?;
     }

@@ -102,7 +102,8 @@ async fn readiness_follows_the_ledger_and_metrics_count_tickets_and_sessions() {
     let mut world = World::start().await;
     let link = Proxy::to(Postgres::installed().port).await;
     world.reach_ledger_through(&link).await;
-    let _session = world.grant("read_only").await.connect().await;
+    let ticket = world.grant("read_only").await;
+    let (_session, page) = (ticket.connect().await, ticket.link(&world, SCOTT).await);
     let get = async |path| Browser::default().get(&world.url(path)).await;
     get("/metrics")
         .await
@@ -110,7 +111,21 @@ async fn readiness_follows_the_ledger_and_metrics_count_tickets_and_sessions() {
         .says("glassgate_gateway_sessions 1\n");
     get("/readyz").await.expect(200);
     link.cut();
-    get("/readyz").await.expect(503);
+    let no_ledger = "cannot reach its ledger database";
+    let (ready, metrics, api, theirs, command) = tokio::join!(
+        get("/readyz"),
+        get("/metrics"),
+        world.api("GET", "/tickets"),
+        async { Browser::default().get(&page).await },
+        async {
+            Ran::of(world.command().env("GLASSGATE_TOKEN", &world.token).arg("status"), "").await
+        },
+    );
+    for reply in [ready, metrics, api] {
+        assert_lacks(&reply.expect(503).says(no_ledger).body, "<html");
+    }
+    theirs.expect(503).says("still ends at its planned time");
+    command.fails_with(no_ledger);
     get("/healthz").await.expect(200);
     link.restore();
     until("readiness", async || get("/readyz").await.status == 200).await;

@@ -12,6 +12,7 @@ link-broken = Dieser Link ist unvollständig oder wurde verändert. Öffnen Sie 
 link-expired = Dieser Link ist abgelaufen, oder seine Adresse ist nicht mehr freigabeberechtigt. Das Protokoll finden Sie in Ihrem Verlauf.
 failure-title = Das hat nicht geklappt
 failure-ours = Bei uns ist etwas schiefgegangen. Laden Sie die Seite neu, um den Stand zu sehen.
+failure-no-ledger = Wir erreichen unser Protokoll gerade nicht. Laden Sie die Seite gleich neu, um den Stand zu sehen. Ein offener Zugriff endet trotzdem zur geplanten Zeit.
 failure-too-large = Die Anfrage ist größer als die erlaubten { $limit } MiB.
 failure-id = Wenn Sie um Hilfe bitten, nennen Sie diese Kennung:
 

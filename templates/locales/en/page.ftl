@@ -12,6 +12,7 @@ link-broken = This link is incomplete or was changed. Open it from the original 
 link-expired = This link has expired, or its address is no longer an approver's. The record is in your history.
 failure-title = That did not work
 failure-ours = Something went wrong on our side. Load the page again to see how things stand.
+failure-no-ledger = We cannot reach our record just now. Load the page again in a moment to see how things stand. Open access still ends at its planned time.
 failure-too-large = The request is over the limit of { $limit } MiB.
 failure-id = If you ask for help, give this id:
 

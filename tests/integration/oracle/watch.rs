@@ -12,7 +12,7 @@ async fn alarm_entries(world: &World) -> Vec<String> {
 #[tokio::test]
 async fn access_with_no_ticket_is_disabled_recorded_and_mailed_once() {
     let (world, oci) = Oci::start_with(json!({"work": {"disable": "hold"}}), &[]).await;
-    let _second_server = world.second_server().await;
+    let (began, second_server) = (real_time(), world.second_server().await);
     world.add_staff(ADMIN, "admin").await;
     let since =
         time(&json!(oci.enable_behind_our_back("ADMIN").await)).format("%-d %b %Y, %H:%M:%S UTC");
@@ -34,6 +34,13 @@ async fn access_with_no_ticket_is_disabled_recorded_and_mailed_once() {
     }
     assert_eq!(oci.grant().await, Value::Null);
     assert_eq!(alarm_entries(&world).await, ["watch.found", "watch.closed"]);
+    let mut latest = 0;
+    for server in [world.server(), &second_server] {
+        let metrics = Browser::default().get(&format!("{}/metrics", server.url)).await;
+        let text = metrics.says("glassgate_open_alarms 0\n").body;
+        latest = latest.max(capture(&text, r"alarm_timestamp_seconds (\d+)").parse().unwrap());
+    }
+    assert!((began.timestamp()..=real_time().timestamp()).contains(&latest), "{latest}");
     assert_eq!(
         world.smtp.all().iter().filter(|mail| mail.subject.contains("unapproved")).count(),
         4
