@@ -169,7 +169,7 @@ fn ledger_url(
 }
 
 pub fn master_key(name: &str, value: &Option<String>, file: &Option<PathBuf>) -> Result<Keys> {
-    let cure = "make one with `glassgate keygen`, and keep it safe";
+    let cure = "if there is none yet, make one with `glassgate keygen`, and keep it safe";
     Keys::from_master(&secret(name, value, file, cure)?)
         .map_err(|cause| wrong(name, format!("{cause}: {cure}")))
 }
