@@ -210,3 +210,23 @@ async fn a_standby_is_refused_as_the_managing_connection(postgres: &Postgres) {
     world.add_customer("scott", &[SCOTT]).await;
     world.database("add", "scott", &tenant.url_at(standby.port)).await.fails_with("standby");
 }
+
+#[tokio::test]
+async fn the_first_eight_digits_name_a_ticket_unless_another_has_them_too() {
+    let world = World::start().await;
+    let ticket = world.request(json!({})).await;
+    let (short, receipt) =
+        (&ticket.id[..8], async |id| world.run(&["ledger", "receipt", id]).await);
+    assert_has(&receipt(short).await.ok(), &ticket.id);
+    receipt(&short[..7]).await.fails_with("first eight digits");
+    receipt("ffffffff").await.fails_with("no such ticket");
+
+    let twin = format!("{short}-ffff-ffff-ffff-ffffffffffff");
+    let columns = "SELECT string_agg(column_name, ', ') FROM information_schema.columns
+                   WHERE table_name = 'tickets' AND column_name <> 'id' AND is_generated = 'NEVER'";
+    let columns = world.ledger.one(columns).await;
+    let copy =
+        format!("INSERT INTO tickets (id, {columns}) SELECT '{twin}', {columns} FROM tickets");
+    world.ledger.ok(&copy).await;
+    assert_has(&receipt(short).await.fails_with(&twin), &ticket.id);
+}

@@ -149,9 +149,7 @@ async fn a_restored_ledger_fails_the_checkpoints_that_it_lost_and_can_own_up() {
     let cause =
         world.verify(&rewritten, &[&closing, &request]).await.fails_with("the log was rewritten");
     assert_has(&cause, &format!("one of {} to {}", size_of(&request), size_of(&closing) - 1));
-    world.run(&["ledger", "receipt", &ticket.id[..7]]).await.fails_with("first eight digits");
-    world.run(&["ledger", "receipt", "ffffffff"]).await.fails_with("no such ticket");
-    let receipt = world.run(&["ledger", "receipt", &ticket.id[..8]]).await.ok();
+    let receipt = world.run(&["ledger", "receipt", &ticket.id]).await.ok();
     world.verify(&receipt, &[&request]).await.ok();
     world.verify(&receipt, &[&closing]).await.fails_with("does not verify");
 }
