@@ -75,17 +75,16 @@ pub async fn act(app: Data<App>, form: Submitted, request: HttpRequest) -> Resul
 }
 
 pub(super) fn policy(typed: &Typed) -> TypedPolicy {
-    let field = |name| Some(typed.get(name).to_owned()).filter(|value| !value.trim().is_empty());
     let ticked = typed.all("access_types").collect::<Vec<_>>().join(",");
     TypedPolicy {
-        approvals: field("approvals"),
+        approvals: typed.given("approvals"),
         // With no box ticked, the policy's form must be refused and not taken as unchanged.
         access_types: (!ticked.is_empty() || typed.get("action") == "policy").then_some(ticked),
-        max_hours: field("max_hours"),
-        decide_hours: field("decide_hours"),
-        require_case_id: field("require_case_id"),
-        language: field("language"),
-        time_zone: field("time_zone"),
+        max_hours: typed.given("max_hours"),
+        decide_hours: typed.given("decide_hours"),
+        require_case_id: typed.given("require_case_id"),
+        language: typed.given("language"),
+        time_zone: typed.given("time_zone"),
     }
 }
 
@@ -93,13 +92,12 @@ pub(super) fn policy(typed: &Typed) -> TypedPolicy {
 async fn change(app: &App, origin: &Origin, customer: &str, typed: &Typed) -> Result<Vec<String>> {
     let (store, oci, name, email) =
         (&app.store, &app.oci, typed.get("database"), typed.get("approver"));
-    let given = |field| Some(typed.get(field).trim().to_owned()).filter(|value| !value.is_empty());
     let location = TypedLocation {
-        postgres_url: given("postgres_url"),
-        oci: given("oci"),
-        oci_endpoint: given("oci_endpoint"),
-        oci_secret: given("oci_secret"),
-        oci_secret_external: given("oci_secret_external").is_some(),
+        postgres_url: typed.given("postgres_url"),
+        oci: typed.given("oci"),
+        oci_endpoint: typed.given("oci_endpoint"),
+        oci_secret: typed.given("oci_secret"),
+        oci_secret_external: typed.given("oci_secret_external").is_some(),
     };
     let (said, proposed) =
         (|text: &str| vec![text.to_owned()], |proposal: Proposal| vec![proposal.receipt()]);

@@ -28,6 +28,11 @@ impl Typed {
         self.all(name).next().unwrap_or_default()
     }
 
+    /// `None` for a field that was left blank.
+    pub fn given(&self, name: &str) -> Option<String> {
+        Some(self.get(name).trim().to_owned()).filter(|value| !value.is_empty())
+    }
+
     pub fn unknown_action(&self) -> Error {
         Error::field("action", "is not one of this page's")
     }
