@@ -18,11 +18,7 @@ async fn code_and_spare(world: &World, ticket: &Ticket) -> (String, u32) {
 on_every_target!(asking_for_a_code_changes_nothing_and_rights_are_as_of_the_approval);
 async fn asking_for_a_code_changes_nothing_and_rights_are_as_of_the_approval(world: World) {
     let (tenant, first) = (world.tenant(), world.grant("read_only").await);
-    let standing = first
-        .connect()
-        .await
-        .one("SELECT roleid::regrole FROM pg_auth_members WHERE member = current_user::regrole")
-        .await;
+    let standing = first.standing_role().await;
     tenant.as_owner("CREATE TABLE early (id int)").await;
     let ticket = world.request(json!({})).await;
     let (code, spare) = code_and_spare(&world, &ticket).await;

@@ -204,15 +204,9 @@ async fn the_approver_hears_of_exceptions_and_the_operator_of_hidden_rows(world:
 
 on_every_target!(rights_that_an_admin_ticket_added_to_the_standing_role_are_taken_away);
 async fn rights_that_an_admin_ticket_added_to_the_standing_role_are_taken_away(world: World) {
-    let standing = world
-        .grant("read_only")
-        .await
-        .connect()
-        .await
-        .one("SELECT roleid::regrole FROM pg_auth_members WHERE member = current_user::regrole")
-        .await;
+    let standing = world.grant("read_only").await.standing_role().await;
     let plant = format!(
-        "GRANT DELETE ON orders TO {standing}; GRANT CREATE ON SCHEMA public TO {standing}; GRANT ALL ON orders_id_seq TO {standing};
+        "GRANT DELETE, UPDATE (item) ON orders TO {standing}; GRANT CREATE ON SCHEMA public TO {standing}; GRANT ALL ON orders_id_seq TO {standing};
          CREATE TABLE prices (cents int); GRANT UPDATE (cents) ON prices TO {standing};
          CREATE FUNCTION wipe() RETURNS void LANGUAGE sql SECURITY DEFINER AS 'DELETE FROM orders';
          REVOKE ALL ON FUNCTION wipe FROM PUBLIC; GRANT ALL ON FUNCTION wipe TO {standing}"
@@ -221,6 +215,7 @@ async fn rights_that_an_admin_ticket_added_to_the_standing_role_are_taken_away(w
     let session = world.grant("read_only").await.connect().await;
     session.ok("SET default_transaction_read_only = off").await;
     all_denied(&session, &DESTRUCTIVE).await;
+    all_denied(&session, &["UPDATE orders SET item = 'x'"]).await;
     all_denied(&session, &["UPDATE prices SET cents = 0", "SELECT wipe()"]).await;
     assert_eq!(session.one("SELECT count(*) FROM orders").await, "2");
 }

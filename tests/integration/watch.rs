@@ -71,11 +71,7 @@ async fn an_account_with_no_live_ticket_is_closed_and_a_neighbours_is_left_alone
     let neighbour = World::start_on(Postgres::at(world.tenant().port)).await;
     let neighbours = neighbour.grant("read_only").await.connect().await;
     let ticket = world.grant("read_only").await;
-    let standing = ticket
-        .connect()
-        .await
-        .one("SELECT roleid::regrole FROM pg_auth_members WHERE member = current_user::regrole")
-        .await;
+    let standing = ticket.standing_role().await;
     ticket.revoke(&world).await;
     ticket.reaches(&world, "ended").await;
 

@@ -152,6 +152,13 @@ impl Ticket {
         Db::connect(&self.url()).await.unwrap()
     }
 
+    /// The role from which its account has its rights.
+    pub async fn standing_role(&self) -> String {
+        let sql =
+            "SELECT roleid::regrole FROM pg_auth_members WHERE member = current_user::regrole";
+        self.connect().await.one(sql).await
+    }
+
     /// Why the gateway does not let this ticket in.
     pub async fn refusal(&self) -> String {
         Db::connect(&self.url()).await.err().expect("the ticket still lets its operator in")
