@@ -1,4 +1,4 @@
-//! The token in an approver's link: a short JWT that names one approver, and one ticket or proposal.
+//! The token in an approver's link: a short JWT that names one approver, and one ticket, proposal or customer.
 
 use anyhow::Result;
 use base64::Engine;
@@ -19,6 +19,8 @@ pub const LOOKING_BACK: TimeDelta = TimeDelta::days(30);
 pub enum Audience {
     Ticket,
     Proposal,
+    /// The subject is a customer.
+    Settings,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -70,6 +70,13 @@ impl Site {
         self.origin.starts_with("https:")
     }
 
+    /// The name for which browsers make passkeys here. They make none for an IP address, and over plain
+    /// HTTP only for `localhost`.
+    pub fn passkey_host(&self) -> Option<String> {
+        let host = Url::parse(&self.origin).ok()?.domain()?.to_owned();
+        (self.is_https() || host.rsplit('.').next() == Some("localhost")).then_some(host)
+    }
+
     pub fn url(&self, path: &str) -> String {
         format!("{}{}{path}", self.origin, self.base)
     }

@@ -72,17 +72,38 @@ function suggestCustomers() {
   customer?.addEventListener("input", async () => {
     const typed = customer.value;
     const reply = await fetch(`${customer.dataset.suggest}?search=${encodeURIComponent(typed)}`, { redirect: "manual" });
-    /** @type {{slug: string, name: string, databases: string[], with_secret: string[], rules: string}[]} */
+    /** @type {{slug: string, name: string, databases: string[], with_secret: string[], rules: string, ahead: string}[]} */
     const found = reply.ok ? await reply.json() : [];
     if (customer.value !== typed) return;
     customer.list.replaceChildren(...found.map(({ slug, name }) => new Option(name, slug)));
-    const { databases: theirs = [], with_secret: withSecret = [], rules = "" } = found.find(({ slug }) => slug === typed.trim().toLowerCase()) ?? {};
+    const { databases: theirs = [], with_secret: withSecret = [], rules = "", ahead = "" } = found.find(({ slug }) => slug === typed.trim().toLowerCase()) ?? {};
     document.querySelector("#rules").textContent = rules;
+    document.querySelector("#ahead").textContent = ahead;
     database.list.replaceChildren(...theirs.map((name) => new Option(name)));
     if (theirs.length === 1 && !database.value) database.value = theirs[0];
     database.dataset.withSecret = withSecret.join(" ");
     offerSecret();
+    previewRequest();
   });
+}
+
+/** Counts the previews, so that a slow one cannot overwrite a later one. */
+let previews = 0;
+
+/** If the customer has given consent ahead, says whether the request as it stands would open without asking. */
+async function previewRequest() {
+  const [preview, turn] = [document.querySelector("#preview"), ++previews];
+  const form = preview.closest("form");
+  /** @param {string} label @param {string} text */
+  const show = (label, text) => ([form.querySelector("[type=submit]").textContent, preview.textContent] = [label, text]);
+  if (!document.querySelector("#ahead").textContent) return show("Ask the customer", "");
+  show("File the request", preview.textContent && "Checking…");
+  const reply = await fetch(preview.dataset.url, { method: "POST", body: new URLSearchParams(new FormData(form)), redirect: "manual" });
+  /** @type {?{is_approved_ahead: boolean, explanation: string}} */
+  const found = reply.ok ? await reply.json() : null;
+  if (turn !== previews) return;
+  if (!found) return show("File the request", "Complete the form to see whether the customer is asked.");
+  show(found.is_approved_ahead ? "Open access without asking" : "Ask the customer", found.explanation);
 }
 
 /** Boxes that add a name to the list in `field`, or take it out. @param {HTMLInputElement} field @param {[string, ?string][]} choices @returns {HTMLElement[]} */
@@ -159,5 +180,9 @@ remember(main());
 enhance();
 suggestCustomers();
 pickTables();
+if (document.querySelector("#preview")) {
+  document.querySelector("#preview").closest("form").addEventListener("change", (event) => event.target.matches("#reason, #table-search") || previewRequest());
+  previewRequest();
+}
 setInterval(tick, 1000);
 stayLive();

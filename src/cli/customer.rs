@@ -30,6 +30,9 @@ pub struct PolicyFlags {
     /// Whether a request must name its tables
     #[arg(long, value_name = "true|false")]
     require_tables: Option<String>,
+    /// Whether approvers must sign with a passkey or an SSH key; enough of them must have one
+    #[arg(long, value_name = "true|false")]
+    require_signature: Option<String>,
     /// The language of the customer's pages and mail
     #[arg(long, value_name = "en|de")]
     language: Option<String>,
@@ -47,6 +50,7 @@ impl From<PolicyFlags> for TypedPolicy {
             decide_hours: flags.decide_hours,
             require_case_id: flags.require_case_id,
             require_tables: flags.require_tables,
+            require_signature: flags.require_signature,
             language: flags.language,
             time_zone: flags.time_zone,
         }
@@ -75,11 +79,13 @@ pub enum CustomerCommand {
         #[command(flatten)]
         policy: PolicyFlags,
     },
+    /// For a customer who has lost all keys: propose to stop requiring signatures, after 30 days with no veto
+    Recover { customer: String },
 }
 
 #[derive(clap::Subcommand)]
 pub enum ApproverCommand {
-    /// Propose a new approver, who is added after 24 hours or when a current approver confirms
+    /// Propose a new approver, who is added when a current approver confirms, or after 24 hours unless signatures are required
     Add { customer: String, email: String },
     /// Remove an approver at once; they still get notices and can veto changes for 24 hours
     Remove { customer: String, email: String },
@@ -125,6 +131,9 @@ impl CustomerCommand {
                     print(&format!("{}\t{}", customer.slug, customer.name))?;
                 }
             }
+            Self::Recover { customer } => {
+                tell_of(&enrolment::recover(store, ORIGIN, &customer).await?)
+            }
             Self::Policy { customer, policy } => {
                 let (policy, proposal) =
                     enrolment::set_policy(store, ORIGIN, &customer, &policy.into()).await?;
@@ -169,7 +178,9 @@ impl ProposalCommand {
         match self {
             Self::List => {
                 for waiting in proposals::waiting(store, None, usize::MAX).await? {
-                    let (proposal, time) = (&waiting.proposal, minute(&waiting.takes_effect_at));
+                    let proposal = &waiting.proposal;
+                    let time =
+                        waiting.takes_effect_at.as_ref().map_or("when signed".into(), minute);
                     print(&format!(
                         "{}\t{}\t{time}\t{}",
                         proposal.id,

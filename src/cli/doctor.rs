@@ -81,6 +81,11 @@ impl Doctor {
             for finding in diagnosis::of_ledger(store).await? {
                 report.add("ledger", finding)?;
             }
+            if let Ok(site) = settings.site()
+                && let Some(finding) = diagnosis::of_passkeys(store, &site).await?
+            {
+                report.add("passkeys", finding)?;
+            }
             admin = diagnosis::first_admin(store).await?;
         }
         if let Some(to) = to.or(admin).or_else(|| settings.mailer().ok()?.sender())

@@ -10,7 +10,7 @@ use super::print;
 use super::progress::Progress;
 use crate::domain::Origin;
 use crate::store::Store;
-use crate::verify::{Kept, TrustedKeys, verify};
+use crate::verify::{Anchors, Kept, TrustedKeys, verify};
 use crate::workflow::Error;
 use crate::workflow::customers::enrolment;
 use crate::workflow::installation::{keys, restore};
@@ -140,6 +140,12 @@ pub struct Verify {
     /// A checkpoint that you kept, or a saved mail that contains one; repeat it for as many as you have
     #[arg(long = "checkpoint", value_name = "FILE")]
     checkpoints: Vec<PathBuf>,
+    /// Fail unless every grant goes back to one of these: a file of OpenSSH public keys or fingerprints, or a fingerprint
+    #[arg(long = "approver-key", value_name = "FILE", num_args = 1..)]
+    approver_keys: Vec<PathBuf>,
+    /// Let the grants before this entry do without your keys
+    #[arg(long, value_name = "INDEX", requires = "approver_keys", default_value_t = 0)]
+    signed_from: u64,
 }
 
 impl Verify {
@@ -147,14 +153,16 @@ impl Verify {
         let keys = TrustedKeys::parse(&self.keys)?;
         let kept =
             self.checkpoints.iter().map(|path| Kept::read(path)).collect::<Result<Vec<_>>>()?;
+        let anchors = Anchors::read(&self.approver_keys, self.signed_from)?;
         let (name, mut output) = (self.file.display(), BufWriter::new(stdout()));
         let verdict = if self.file.as_os_str() == "-" {
-            verify(stdin(), keys, &kept, &mut output)
+            verify(stdin(), keys, &kept, anchors, &mut output)
         } else {
             verify(
                 File::open(&self.file).with_context(|| format!("cannot read {name}"))?,
                 keys,
                 &kept,
+                anchors,
                 &mut output,
             )
         };

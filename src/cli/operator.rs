@@ -58,6 +58,9 @@ pub struct Request {
     /// Show progress until the customer has decided; fail unless they approve
     #[arg(long)]
     wait: bool,
+    /// File nothing, and say whether the customer would be asked or has approved it ahead
+    #[arg(long, conflicts_with = "wait")]
+    dry_run: bool,
     #[command(flatten)]
     access: Access,
 }
@@ -118,6 +121,9 @@ fn standing(ticket: &Value) -> String {
         if !names.is_empty() {
             granted += &format!("; {words} {}", names.join(", "));
         }
+    }
+    if ticket["is_approved_ahead"] == true {
+        granted += "; by consent given ahead";
     }
     let sentence = match text(ticket, "state") {
         "pending" => {
@@ -214,6 +220,11 @@ impl Request {
                         .map_err(|cause| anyhow::anyhow!("{name}: {cause}"))?
                 );
             }
+        }
+        if self.dry_run {
+            let preview = api.post("/new/preview", Some(body)).await?;
+            let explanation = text(&preview, "explanation").to_owned();
+            return print(&if self.access.json { format!("{preview:#}") } else { explanation });
         }
         let mut ticket = api.post("", Some(body)).await?;
         if self.wait {

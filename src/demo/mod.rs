@@ -9,7 +9,7 @@ mod samples;
 use std::fs;
 use std::fs::File;
 use std::io::Write;
-use std::net::TcpListener;
+use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
@@ -133,7 +133,13 @@ pub async fn run(
         TcpListener::bind(ANY_PORT)?,
         demo_listener("--inbox-listen", &inbox_listen, INBOX_LISTEN)?,
     );
-    let own_url = format!("http://{}", listeners.http.local_addr()?);
+    let own_url = match listeners.http.local_addr()? {
+        // Browsers make no passkey for an IP address.
+        address if address.ip() == Ipv4Addr::LOCALHOST => {
+            format!("http://localhost:{}", address.port())
+        }
+        address => format!("http://{address}"),
+    };
     let settings = Settings {
         database_url: Some(memory.postgres_url("postgres", samples::LEDGER)),
         secret_key: Some(memory.secret_key.clone()),
@@ -172,6 +178,7 @@ Orders are stuck at Scott's company, Tiger Outfitters. Find out why, and fix it:
 3. In your ticket's console, or with its psql command, try: SELECT * FROM orders WHERE status = 'stuck';
 4. Choose \"Show sessions\", and terminate the one that blocks the payments. Then run the query again.
 5. Be Scott again: see what was done, stop the access, and read the closing report.
+6. As Scott, choose \"Add a passkey\" after an approval. The next one is a touch, with no code.
 
 {admin} and {auditor} have the same password.
 Scott's history is at {history}. The customer \"harbour\" reads German.

@@ -48,6 +48,11 @@ impl CaveatKind {
             || matches!(self, Self::RowSecurity | Self::OutOfReach | Self::Unchecked)
     }
 
+    /// Whether the approver must be told of it before they approve.
+    pub fn is_an_exception(self) -> bool {
+        self.widens_access() || self == Self::AuditTrailStopped
+    }
+
     /// Whether the caveat gives more access than was requested, which the approver must know. The
     /// others give less.
     pub fn widens_access(self) -> bool {

@@ -2,7 +2,9 @@
 
 mod actor;
 pub mod addresses;
+mod approver_key;
 mod caveat;
+pub mod consent_ahead;
 pub mod data_use;
 mod effect;
 mod input;
@@ -21,7 +23,9 @@ mod transition;
 pub mod unapproved_access;
 
 pub use self::actor::{Actor, Origin, Role, Staff};
+pub use self::approver_key::{ApproverKey, KEYS_LIMIT};
 pub use self::caveat::{Caveat, CaveatKind};
+pub use self::consent_ahead::ConsentAhead;
 pub use self::effect::{Effect, is_one_of, words};
 pub use self::input::{
     Email, FieldError, Fields, Slug, TextFault, by_id_start, checked_paragraph,

@@ -16,6 +16,7 @@ pub struct Notices {
     first: BTreeMap<Email, Option<(Delivery, Time)>>,
     last_try: Time,
     last_delivery: Option<Time>,
+    is_slow: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,7 +29,12 @@ pub enum Delivery {
 impl Notices {
     pub fn new(proposed_at: Time, owed: &[Email]) -> Self {
         let first = owed.iter().map(|email| (email.clone(), None)).collect();
-        Self { proposed_at, first, last_try: proposed_at, last_delivery: None }
+        Self { proposed_at, first, last_try: proposed_at, last_delivery: None, is_slow: false }
+    }
+
+    /// For a change that waits until [`Self::slow_end`] in any case, with a reminder each week.
+    pub fn slow(self) -> Self {
+        Self { is_slow: true, ..self }
     }
 
     pub fn record(&mut self, to: &Email, delivery: Delivery, time: Time) {
@@ -54,8 +60,9 @@ impl Notices {
     /// result.
     pub fn usual_end(&self) -> Option<Time> {
         let times = self.first.values().flatten().map(|(_, time)| *time);
+        let end = times.fold(self.proposed_at, Time::max) + NOTICE_PERIOD;
         (!self.is_awaited() && !self.is_unreachable())
-            .then(|| times.fold(self.proposed_at, Time::max) + NOTICE_PERIOD)
+            .then(|| if self.is_slow { end.max(self.slow_end()) } else { end })
     }
 
     /// The same wait as for a customer with no approver.
@@ -66,7 +73,7 @@ impl Notices {
     /// While a notice is still being sent, this is an estimate that moves with `now`.
     pub fn takes_effect_at(&self, now: Time) -> Time {
         self.usual_end().unwrap_or_else(|| {
-            let end = match self.is_unreachable() {
+            let end = match self.is_unreachable() || self.is_slow {
                 true => self.slow_end(),
                 false => self.slow_end().min(now + NOTICE_PERIOD),
             };
@@ -75,7 +82,7 @@ impl Notices {
     }
 
     pub fn next_reminder(&self) -> Option<Time> {
-        (self.is_unreachable() && self.last_delivery.is_none())
+        (self.is_slow || self.is_unreachable() && self.last_delivery.is_none())
             .then(|| self.last_try + REMINDER_PERIOD)
     }
 

@@ -16,6 +16,9 @@ pub struct Policy {
     pub require_case_id: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub require_tables: bool,
+    /// A mailed code approves and confirms nothing, and no proposal takes effect by silence.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub require_signature: bool,
     pub language: Language,
     pub time_zone: Zone,
 }
@@ -29,6 +32,7 @@ impl Default for Policy {
             decide_hours: 24,
             require_case_id: false,
             require_tables: false,
+            require_signature: false,
             language: Language::default(),
             time_zone: Zone::default(),
         }
@@ -46,6 +50,8 @@ pub struct Loosening {
     pub require_case_id: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub require_tables: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub require_signature: Option<bool>,
 }
 
 /// A policy as it was typed. A field that is left out keeps its value.
@@ -57,6 +63,7 @@ pub struct TypedPolicy {
     pub decide_hours: Option<String>,
     pub require_case_id: Option<String>,
     pub require_tables: Option<String>,
+    pub require_signature: Option<String>,
     pub language: Option<String>,
     pub time_zone: Option<String>,
 }
@@ -92,6 +99,13 @@ impl TypedPolicy {
             yes_or_no,
         );
         set(fields, "require_tables", &mut policy.require_tables, &self.require_tables, yes_or_no);
+        set(
+            fields,
+            "require_signature",
+            &mut policy.require_signature,
+            &self.require_signature,
+            yes_or_no,
+        );
         set(fields, "language", &mut policy.language, &self.language, Language::parse);
         set(fields, "time_zone", &mut policy.time_zone, &self.time_zone, Zone::parse);
         if mistakes.0.is_empty() { Ok(policy) } else { Err(mistakes) }
@@ -147,6 +161,7 @@ impl Policy {
             decide_hours: self.decide_hours.min(wanted.decide_hours),
             require_case_id: self.require_case_id || wanted.require_case_id,
             require_tables: self.require_tables || wanted.require_tables,
+            require_signature: self.require_signature || wanted.require_signature,
             ..wanted.clone()
         };
         let rest = Loosening {
@@ -156,6 +171,7 @@ impl Policy {
             decide_hours: if_other(&wanted.decide_hours, &at_once.decide_hours),
             require_case_id: if_other(&wanted.require_case_id, &at_once.require_case_id),
             require_tables: if_other(&wanted.require_tables, &at_once.require_tables),
+            require_signature: if_other(&wanted.require_signature, &at_once.require_signature),
         };
         (at_once, Some(rest).filter(|rest| *rest != Loosening::default()))
     }
@@ -168,6 +184,7 @@ impl Policy {
             decide_hours: by.decide_hours.unwrap_or(self.decide_hours),
             require_case_id: by.require_case_id.unwrap_or(self.require_case_id),
             require_tables: by.require_tables.unwrap_or(self.require_tables),
+            require_signature: by.require_signature.unwrap_or(self.require_signature),
             ..self.clone()
         }
     }
@@ -182,6 +199,7 @@ impl Policy {
             decide_hours: change.decide_hours.and(own.decide_hours),
             require_case_id: change.require_case_id.and(own.require_case_id),
             require_tables: change.require_tables.and(Some(self.require_tables)),
+            require_signature: change.require_signature.and(Some(self.require_signature)),
         }
     }
 
@@ -193,8 +211,9 @@ impl Policy {
             max_hours: Some(self.max_hours),
             decide_hours: Some(self.decide_hours),
             require_case_id: Some(self.require_case_id),
-            // Customers who do not use this rule are not shown it.
+            // Customers who do not use these rules are not shown them.
             require_tables: self.require_tables.then_some(true),
+            require_signature: self.require_signature.then_some(true),
         }
     }
 }

@@ -62,8 +62,8 @@ fn any_event(rng: &mut StdRng, ticket: &Ticket, now: Time) -> Event {
     let by = address(["scott", "second", "operator"][rng.random_range(0..3)]);
     let approvers = vec![by.clone(), address("scott"), address("second")];
     match rng.random_range(0..27) {
-        0..=2 => Event::Approve { by, access: ticket.terms.access.clone(), approvers },
-        3..=4 => Event::Approve { by, access: any_access(rng), approvers },
+        0..=2 => Event::Approve { by, access: ticket.terms.access.clone(), key: None, approvers },
+        3..=4 => Event::Approve { by, access: any_access(rng), key: None, approvers },
         5..=8 => Event::Enable,
         9..=12 => Event::Opened { at: now + TimeDelta::minutes(rng.random_range(-2..90)) },
         13 => Event::Deny { by, reason: "No".into() },

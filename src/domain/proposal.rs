@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{Actor, Email, Loosening, Named, Time};
+use super::{Actor, ApproverKey, Email, Loosening, Named, Time};
 
 /// How long approvers have to object.
 pub const NOTICE_PERIOD: TimeDelta = TimeDelta::hours(24);
@@ -37,6 +37,14 @@ pub enum Proposed {
         target_identity: String,
         columns: Vec<String>,
     },
+    /// Where signatures are required, a new key waits for the signature of a present one.
+    Key {
+        email: Email,
+        key: ApproverKey,
+    },
+    /// Signatures are no longer required. It is the way back from a lost key, and so the one change that
+    /// takes effect unsigned, after [`VACANCY_PERIOD`].
+    Recovery,
 }
 
 impl Proposed {
@@ -47,6 +55,19 @@ impl Proposed {
             Self::Policy { .. } => "policy".into(),
             Self::Database { target_identity, .. } => format!("database {target_identity}"),
             Self::Unhide { name, columns, .. } => format!("unhide {name} {}", columns.join(" ")),
+            Self::Key { email, .. } => format!("key of {email}"),
+            Self::Recovery => "recovery".into(),
+        }
+    }
+
+    /// The rules of the policy that it loosens.
+    pub fn rules(&self) -> Option<Loosening> {
+        match self {
+            Self::Policy { rules } => Some(rules.clone()),
+            Self::Recovery => {
+                Some(Loosening { require_signature: Some(false), ..Loosening::default() })
+            }
+            _ => None,
         }
     }
 }
@@ -75,6 +96,9 @@ pub struct Proposal {
     pub proposed_by: Actor,
     pub proposed_at: Time,
     pub standing: Standing,
+    /// Whether the policy required signatures when it was made.
+    #[serde(default)]
+    pub needed_a_signature: bool,
 }
 
 impl Proposal {

@@ -10,7 +10,7 @@ use super::hides_or_reorders_text;
 pub const NAMES_LIMIT: usize = 500;
 const NAME_LENGTH_LIMIT: usize = 400;
 /// Names in this schema are written without it.
-const USUAL_SCHEMA: &str = "public";
+pub const USUAL_SCHEMA: &str = "public";
 pub const WHOLE_SCHEMA: &str = ".*";
 
 /// One customer's share of a database that several customers use.

@@ -6,7 +6,7 @@ use strum::{Display, EnumString, VariantArray};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{Actor, Caveat, CaveatKind, Email, Part, Recording, TargetKind, Time};
+use super::{Actor, Caveat, Email, Part, Recording, TargetKind, Time};
 
 const TIME_TO_START: TimeDelta = TimeDelta::hours(4);
 
@@ -222,9 +222,7 @@ impl Terms {
 
     /// What the approver must be told besides the access type.
     pub fn exceptions(&self) -> Vec<&Caveat> {
-        let matters =
-            |kind: CaveatKind| kind.widens_access() || kind == CaveatKind::AuditTrailStopped;
-        self.all_caveats().filter(|caveat| matters(caveat.kind)).collect()
+        self.all_caveats().filter(|caveat| caveat.kind.is_an_exception()).collect()
     }
 }
 

@@ -100,6 +100,8 @@ pub enum EndReason {
     FirstStopped,
     /// The database was changed so that it could no longer keep the ticket to its scope.
     ScopeBroken,
+    /// The consent given ahead that approved it ceased before the account opened.
+    ConsentWithdrawn,
 }
 
 /// One approver's approval.
@@ -107,6 +109,12 @@ pub enum EndReason {
 pub struct Consent {
     pub by: Email,
     pub access: Access,
+    /// The fingerprint of the key that signed it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key: Option<String>,
+    /// The consent given ahead that stands for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ahead: Option<Uuid>,
 }
 
 /// Short enough to read out on the phone.
@@ -179,8 +187,21 @@ impl Ticket {
         self.terms.hidden.iter().filter(|name| !reveal.contains(name)).cloned().collect()
     }
 
+    pub fn consent_of(&self, approver: &Email) -> Option<&Consent> {
+        self.consents.iter().find(|consent| consent.by == *approver)
+    }
+
     pub fn has_consent_of(&self, approver: &Email) -> bool {
-        self.consents.iter().any(|consent| consent.by == *approver)
+        self.consent_of(approver).is_some()
+    }
+
+    /// The ids of the consents given ahead that approved it.
+    pub fn consents_ahead(&self) -> Vec<Uuid> {
+        self.consents.iter().filter_map(|consent| consent.ahead).collect()
+    }
+
+    pub fn is_approved_ahead(&self) -> bool {
+        !self.consents_ahead().is_empty()
     }
 
     pub fn waits_for_operator(&self) -> bool {

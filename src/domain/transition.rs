@@ -2,7 +2,8 @@
 
 use chrono::TimeDelta;
 
-use super::{Access, Consent, Email, EndReason, Recording, State, Ticket, Time};
+use super::consent_ahead::{self, are_enough};
+use super::{Access, Consent, ConsentAhead, Email, EndReason, Recording, State, Ticket, Time};
 
 /// How far a target's clock may be from ours. Cloud services refuse requests beyond it.
 pub const CLOCK_SKEW: TimeDelta = TimeDelta::minutes(5);
@@ -12,9 +13,13 @@ pub enum Event {
     Approve {
         by: Email,
         access: Access,
-        /// The current approvers. An approval by someone who has since been removed does not count.
+        /// The fingerprint of the key that signed it.
+        key: Option<String>,
+        /// Whose approvals count. That of someone who has since been removed does not.
         approvers: Vec<Email>,
     },
+    /// Consents that were given ahead approve the request. Each comes with the fingerprint of its key.
+    ApproveAhead(Vec<(ConsentAhead, Option<String>)>),
     Deny {
         by: Email,
         reason: String,
@@ -68,8 +73,18 @@ pub enum Refusal {
     OwnRequest,
     #[error("one person cannot approve twice")]
     Twice,
+    #[error("the consent given ahead does not cover it")]
+    NotCovered,
     #[error("the ticket is not waiting to be started")]
     NotWaiting,
+}
+
+fn grant(ticket: &mut Ticket, start_by: Time, now: Time) -> State {
+    ticket.decided_at = Some(now);
+    ticket.granted = Some(ticket.access());
+    ticket.granted_by = ticket.consents.last().map(|consent| consent.by.clone());
+    ticket.start_by = Some(start_by);
+    State::Approved
 }
 
 pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, Refusal> {
@@ -77,30 +92,51 @@ pub fn transition(ticket: &Ticket, event: &Event, now: Time) -> Result<Ticket, R
     let mut next = ticket.clone();
     let passed = |deadline: Option<Time>| deadline.is_none_or(|deadline| now >= deadline);
     next.state = match (ticket.state, event) {
-        (Pending, Event::Approve { .. } | Event::Deny { .. }) if now >= ticket.decide_by => {
+        (Pending, Event::Approve { .. } | Event::ApproveAhead(_) | Event::Deny { .. })
+            if now >= ticket.decide_by =>
+        {
             return Err(Refusal::TooLate);
         }
-        (Pending, Event::Approve { by, access, approvers }) => {
+        (Pending, Event::Approve { by, access, key, approvers }) => {
             if *by == ticket.terms.operator.email {
                 return Err(Refusal::OwnRequest);
             }
             if !access.is_within(&ticket.terms.access) {
                 return Err(Refusal::WiderThanAsked);
             }
-            if ticket.has_consent_of(by) {
-                return Err(Refusal::Twice);
-            }
-            next.consents.push(Consent { by: by.clone(), access: access.clone() });
+            // An approval that no longer counts can be given again with another key, but not wider.
+            let access = match ticket.consent_of(by) {
+                Some(earlier) if earlier.key == *key => return Err(Refusal::Twice),
+                Some(earlier) => access.and(&earlier.access),
+                None => access.clone(),
+            };
+            next.consents.retain(|earlier| earlier.by != *by);
+            next.consents.push(Consent { by: by.clone(), access, key: key.clone(), ahead: None });
             if next.consents.iter().filter(|consent| approvers.contains(&consent.by)).count()
                 < usize::from(ticket.terms.approvals)
             {
                 return Ok(next);
             }
-            next.decided_at = Some(now);
-            next.granted = Some(next.access());
-            next.granted_by = Some(by.clone());
-            next.start_by = Some(ticket.terms.start_by(now));
-            Approved
+            grant(&mut next, ticket.terms.start_by(now), now)
+        }
+        (Pending, Event::ApproveAhead(given)) => {
+            let (terms, consents) = (&ticket.terms, || given.iter().map(|(consent, _)| consent));
+            if consents().any(|consent| consent.covers(terms, now).is_err())
+                || !are_enough(consents(), terms)
+            {
+                return Err(Refusal::NotCovered);
+            }
+            for (ConsentAhead { id, by, .. }, key) in given {
+                if *by == terms.operator.email {
+                    return Err(Refusal::OwnRequest);
+                }
+                if next.has_consent_of(by) {
+                    return Err(Refusal::Twice);
+                }
+                let (by, access, key) = (by.clone(), terms.access.clone(), key.clone());
+                next.consents.push(Consent { by, access, key, ahead: Some(*id) });
+            }
+            grant(&mut next, consent_ahead::start_by(consents(), terms, now), now)
         }
         (Pending, Event::Deny { by, reason }) => {
             next.decided_at = Some(now);

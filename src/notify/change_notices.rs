@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::letter::{Letter, Mail};
-use crate::domain::{Email, NOTICE_PERIOD, Policy, Proposed, Time, VACANCY_PERIOD};
+use crate::domain::{Actor, Email, NOTICE_PERIOD, Policy, Proposed, Time, VACANCY_PERIOD};
 use crate::record::{Fact, Leaf};
 use crate::site::Site;
 use crate::words::Words;
@@ -32,11 +32,23 @@ impl ChangeNotice {
 }
 
 /// For a change that waits for the customer. `policy` is the one in force.
-pub fn proposal(w: &Words, change: &Proposed, policy: Option<&Policy>, deadline: &Time) -> Letter {
-    w.with("change", w.proposed(change))
-        .letter("mail-proposal")
+pub fn proposal(
+    w: &Words,
+    leaf: &Leaf,
+    change: &Proposed,
+    policy: Option<&Policy>,
+    deadline: Time,
+) -> Letter {
+    let needs_a_signature = policy.is_some_and(|policy| policy.require_signature);
+    let deadline = Some(deadline).filter(|_| !needs_a_signature || *change == Proposed::Recovery);
+    let w = w.with("change", w.proposed(change)).with("actor", w.actor(&leaf.actor));
+    let letter = match leaf.actor {
+        Actor::Approver { .. } => w.letter("mail-own-proposal"),
+        _ => w.letter("mail-proposal"),
+    };
+    letter
         .and(w.consequences(change, policy))
-        .and([w.at(deadline).say("proposal-deadline"), w.say("proposal-advice")])
+        .and([w.deadline(&deadline), w.say("proposal-advice")])
 }
 
 /// For a change that has been made. `before` is the policy as it was until then.
@@ -55,8 +67,15 @@ pub fn done(w: &Words, leaf: &Leaf, before: Option<&Policy>, has_approvers: bool
         Fact::ApproverRemoved { .. } => {
             vec![w.at(&(leaf.time + VACANCY_PERIOD)).say("notice-vacant")]
         }
-        Fact::PolicyChanged { policy, .. } => {
-            w.with_old_values(w.policy(policy), before.map(|before| w.policy(before)))
+        Fact::PolicyChanged { policy, .. } => w.changed_policy(policy, before),
+        Fact::ApproverKeyAdded { key, .. } => {
+            vec![w.with("fingerprint", key.fingerprint()).say("notice-key-added")]
+        }
+        Fact::ApproverKeyRemoved { fingerprint, .. } => {
+            vec![w.with("fingerprint", fingerprint).say("notice-key-removed")]
+        }
+        Fact::AheadGiven(given) => {
+            [w.limits_ahead(&given.limits), vec![w.say("notice-ahead")]].concat()
         }
         Fact::Erased => vec![w.say("notice-erased")],
         Fact::Restored => vec![w.say("notice-restored")],

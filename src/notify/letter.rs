@@ -101,6 +101,10 @@ impl Letter {
         Self { lead: Some((label.clone(), start)), ..self }.quotes(label, [quote])
     }
 
+    pub fn has_lead(&self) -> bool {
+        self.lead.is_some()
+    }
+
     pub fn details(mut self, paragraphs: impl IntoIterator<Item = String>) -> Self {
         self.details.extend(paragraphs);
         self

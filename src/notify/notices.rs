@@ -21,6 +21,8 @@ pub enum Notice<'a> {
     Code {
         code: &'a str,
         expires_at: Time,
+        /// Otherwise it only unlocks the statements.
+        approves: bool,
     },
     CodesLocked {
         until: Time,
@@ -113,11 +115,11 @@ impl<'a> Notice<'a> {
         let w = &w.about(ticket);
         let until_the_end = || w.at(&ticket.planned_end.unwrap_or_default());
         let letter = match self {
-            Self::Code { code, expires_at } => {
-                let letter = if ticket.granted.is_some() {
-                    w.letter("mail-code-read")
-                } else {
+            Self::Code { code, expires_at, approves } => {
+                let letter = if approves {
                     w.letter("mail-code-approve")
+                } else {
+                    w.letter("mail-code-read")
                 };
                 // It leaves out the operator's own words, which could hold a link.
                 return letter.code(code, expires_at).facts(facts(w, ticket, None));
@@ -135,6 +137,11 @@ impl<'a> Notice<'a> {
             Self::CodesLocked { until } => {
                 w.at(&until).letter("mail-codes-locked").and([w.say("codes-locked-advice")])
             }
+            // No request was mailed, so this one says all that a request would.
+            Self::Approved if ticket.is_approved_ahead() && !is_for_staff => with_terms(
+                w.with("approvers", ticket.approvers().unwrap_or_default()).letter("mail-ahead"),
+                ticket,
+            ),
             Self::Approved => w
                 .with("approvers", ticket.approvers().unwrap_or_default())
                 .letter("mail-approved")
@@ -174,13 +181,11 @@ impl<'a> Notice<'a> {
         } else {
             w.say("quote-failure")
         };
+        let has_reason = letter.has_lead();
         let letter = letter
             .facts(facts(w, ticket, ticket.terms.case_id.clone()))
             .quotes(trouble, &ticket.explanation)
-            .quotes(
-                w.say("quote-reason"),
-                (!matches!(self, Self::Request | Self::Reminder)).then_some(&ticket.terms.reason),
-            );
+            .quotes(w.say("quote-reason"), (!has_reason).then_some(&ticket.terms.reason));
         match self {
             Self::Ended(summary) | Self::Abandoned(summary) if ticket.started_at.is_some() => {
                 report(letter, w, ticket, summary)
@@ -191,6 +196,15 @@ impl<'a> Notice<'a> {
 }
 
 fn request(letter: Letter, ticket: &Ticket) -> Letter {
+    let w = letter.w.at(&ticket.decide_by);
+    with_terms(letter, ticket).details([format!(
+        "{} {}",
+        w.say("decide-deadline"),
+        w.say("request-keep")
+    )])
+}
+
+fn with_terms(letter: Letter, ticket: &Ticket) -> Letter {
     let w = letter.w.clone();
     let pair = |first, second| w.with("first", first).with("second", second);
     let rights = w
@@ -214,11 +228,6 @@ fn request(letter: Letter, ticket: &Ticket) -> Letter {
         )
         .details([w.visibility(ticket)])
         .details(ticket.terms.exceptions().into_iter().map(exception))
-        .details([format!(
-            "{} {}",
-            w.at(&ticket.decide_by).say("decide-deadline"),
-            w.say("request-keep")
-        )])
 }
 
 fn closing(w: &Words, ticket: &Ticket) -> String {
@@ -242,7 +251,7 @@ fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<S
         (w.say("label-start"), w.start(ticket).filter(|_| ticket.started_at.is_none())),
         (w.say("label-approvals"), w.approvals(ticket)),
         (w.say("label-case"), case),
-        (w.say("label-approved-by"), ticket.approvers()),
+        (w.say("label-approved-by"), w.approved_by(ticket)),
         (w.say("label-started"), minute(ticket.started_at)),
         (w.say("label-planned-end"), minute(ticket.planned_end)),
         (w.say("label-actual-end"), minute(ticket.started_at.and(ticket.actual_end))),

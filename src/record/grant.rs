@@ -22,8 +22,7 @@ pub struct Approval {
 impl Approval {
     /// What its MAC covers.
     pub fn facts(&self, ticket: &Ticket) -> impl Serialize {
-        let consent = ticket.consents.iter().find(|consent| consent.by == self.email);
-        let access = consent.map(|consent| &consent.access);
+        let access = ticket.consent_of(&self.email).map(|consent| &consent.access);
         (
             "approval",
             ticket.id,
@@ -68,8 +67,14 @@ impl ApprovedGrant {
 /// An old copy of a row still has a valid MAC, so only the log shows that the ticket has changed since.
 fn log_agrees(ticket: &Ticket, timeline: &[Leaf]) -> bool {
     let approved = timeline.iter().any(|leaf| {
-        matches!((&leaf.fact, &leaf.actor), (Fact::Approved { terms, granted, .. }, Actor::Approver { email })
-            if **terms == ticket.terms && Some(granted) == ticket.granted.as_ref() && Some(email) == ticket.granted_by.as_ref())
+        let Fact::Approved { terms, granted, ahead, .. } = &leaf.fact else { return false };
+        let last_approver = match &leaf.actor {
+            Actor::Approver { email } => Some(email),
+            _ => ahead.last().map(|given| &given.limits.by),
+        };
+        **terms == ticket.terms
+            && Some(granted) == ticket.granted.as_ref()
+            && last_approver.is_some_and(|email| Some(email) == ticket.granted_by.as_ref())
     });
     let spent = timeline
         .iter()

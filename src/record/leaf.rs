@@ -6,10 +6,13 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::consents_ahead::Given;
 use super::outcome::{Finished, Outcome};
+use super::signing::SignedConsent;
 use crate::domain::{
-    Access, Actor, Caveat, Comparison, Delivery, Effect, Email, EndReason, HiddenColumn, Notices,
-    Origin, Policy, Proposed, Role, State, TargetKind, Terms, Time, UnapprovedAccess,
+    Access, Actor, ApproverKey, Caveat, Comparison, Delivery, Effect, Email, EndReason,
+    HiddenColumn, Notices, Origin, Policy, Proposed, Role, State, TargetKind, Terms, Time,
+    UnapprovedAccess,
 };
 
 /// The newest version of a leaf. Each leaf has the oldest one whose verifier would check all of it.
@@ -43,8 +46,9 @@ impl Leaf {
 
     /// The notices that must be sent, if this entry proposes a change.
     pub fn notices_owed(&self) -> Option<Notices> {
-        let Fact::Proposed { notify: Some(owed), .. } = &self.fact else { return None };
-        Some(Notices::new(self.time, owed))
+        let Fact::Proposed { notify: Some(owed), change, .. } = &self.fact else { return None };
+        let notices = Notices::new(self.time, owed);
+        Some(if *change == Proposed::Recovery { notices.slow() } else { notices })
     }
 
     /// Updates `notices`, if this entry records the delivery result of one.
@@ -80,11 +84,25 @@ pub enum Fact {
     Answered { answer: String },
     /// An approval, while more are still needed.
     #[serde(rename = "ticket.consented")]
-    Consented { terms: Box<Terms>, granted: Access },
+    Consented {
+        terms: Box<Terms>,
+        granted: Access,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        consent: Option<Box<SignedConsent>>,
+    },
     #[serde(rename = "ticket.ready")]
     Ready,
     #[serde(rename = "ticket.approved")]
-    Approved { terms: Box<Terms>, granted: Access, start_by: Option<Time> },
+    Approved {
+        terms: Box<Terms>,
+        granted: Access,
+        start_by: Option<Time>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        consent: Option<Box<SignedConsent>>,
+        /// The consents that approved it, if they were given ahead.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        ahead: Vec<Given>,
+    },
     #[serde(rename = "ticket.denied")]
     Denied { reason: String },
     #[serde(rename = "ticket.withdrawn")]
@@ -222,7 +240,23 @@ pub enum Fact {
         policy: Policy,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         proposal: Option<Uuid>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        consent: Option<Box<SignedConsent>>,
     },
+    #[serde(rename = "approver_key.added")]
+    ApproverKeyAdded {
+        email: Email,
+        key: ApproverKey,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        proposal: Option<Uuid>,
+    },
+    #[serde(rename = "approver_key.removed")]
+    ApproverKeyRemoved { email: Email, fingerprint: String },
+    #[serde(rename = "consent_ahead.given")]
+    AheadGiven(Given),
+    /// `email` is the approver who had given it.
+    #[serde(rename = "consent_ahead.withdrawn")]
+    AheadWithdrawn { id: Uuid, email: Email },
     #[serde(rename = "proposal.made")]
     Proposed {
         proposal: Uuid,
@@ -236,7 +270,12 @@ pub enum Fact {
     #[serde(rename = "proposal.undelivered")]
     NoticeRefused { proposal: Uuid, email: Email },
     #[serde(rename = "proposal.confirmed")]
-    ProposalConfirmed { proposal: Uuid, change: Proposed },
+    ProposalConfirmed {
+        proposal: Uuid,
+        change: Proposed,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        consent: Option<Box<SignedConsent>>,
+    },
     #[serde(rename = "proposal.applied")]
     ProposalApplied { proposal: Uuid, change: Proposed },
     #[serde(rename = "proposal.vetoed")]
@@ -297,17 +336,33 @@ pub enum Fact {
 }
 
 impl Fact {
-    /// A verifier of version 1 would ignore a scope, and so pass a grant that is wider than its request.
+    /// A verifier of version 1 would ignore a scope, a signature or the rule that requires one, and so pass
+    /// what it has not checked.
     fn version(&self) -> u32 {
-        match self {
+        let is_newer = match self {
+            Self::Approved { ahead, .. } if !ahead.is_empty() => true,
             Self::Requested { terms, .. }
             | Self::Consented { terms, .. }
-            | Self::Approved { terms, .. }
-                if terms.has_a_scope() =>
-            {
-                2
-            }
-            _ => 1,
+            | Self::Approved { terms, .. } => terms.has_a_scope(),
+            Self::PolicyChanged { policy, .. } => policy.require_signature,
+            Self::ApproverKeyAdded { .. }
+            | Self::ApproverKeyRemoved { .. }
+            | Self::AheadGiven(_)
+            | Self::AheadWithdrawn { .. } => true,
+            _ => false,
+        };
+        if is_newer || self.signed_consent().is_some() { 2 } else { 1 }
+    }
+
+    /// The signature of the entry's actor.
+    pub fn signed_consent(&self) -> Option<&SignedConsent> {
+        match self {
+            Self::Consented { consent, .. }
+            | Self::Approved { consent, .. }
+            | Self::PolicyChanged { consent, .. }
+            | Self::ProposalConfirmed { consent, .. }
+            | Self::AheadGiven(Given { consent, .. }) => consent.as_deref(),
+            _ => None,
         }
     }
 

@@ -18,9 +18,9 @@ pub fn check(
     first: Line<'static>,
     keys: &mut TrustedKeys,
     kept: &[Kept],
-) -> Result<(Checkpoint, Replay)> {
-    let (mut tree, mut chain, mut replay) =
-        (Frontier::default(), Chain::START, Replay::of_a_whole_log());
+    replay: &mut Replay,
+) -> Result<Checkpoint> {
+    let (mut tree, mut chain) = (Frontier::default(), Chain::START);
     let mut roots = BTreeMap::from([(0, tree.root())]);
     let mut line = first;
     while line.checkpoint.is_none() {
@@ -35,7 +35,7 @@ pub fn check(
             }
             None => return Err(bad_entry(index, "its line has no index")),
         }
-        tree.push_hash(check_entry(index, &line, &mut chain, &mut replay)?);
+        tree.push_hash(check_entry(index, &line, &mut chain, replay)?);
         if kept.iter().any(|kept| kept.checkpoint.size() == tree.size()) {
             roots.insert(tree.size(), tree.root());
         }
@@ -75,5 +75,5 @@ pub fn check(
         "the entries are not those that were signed: the first bad entry is one of {agreed} to {}",
         size.saturating_sub(1)
     );
-    Ok((checkpoint, replay))
+    Ok(checkpoint)
 }

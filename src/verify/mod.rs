@@ -1,11 +1,13 @@
 //! Checks an export or a receipt offline. It trusts only the keys and checkpoints that it is given.
 
+mod anchors;
 mod consent;
 mod export;
 mod lines;
 mod notes;
 mod receipt;
 pub mod replay;
+mod signatures;
 pub mod story;
 mod summary;
 #[cfg(test)]
@@ -16,6 +18,7 @@ use std::io::{Read, Write};
 use anyhow::{Context, Result, anyhow, ensure};
 use tlog_tiles::{Hash, record_hash};
 
+pub use self::anchors::Anchors;
 use self::lines::Lines;
 pub use self::notes::{Kept, TrustedKeys};
 use self::replay::Replay;
@@ -26,16 +29,19 @@ pub fn verify(
     file: impl Read,
     mut keys: TrustedKeys,
     kept: &[Kept],
+    anchors: Option<Anchors>,
     output: &mut impl Write,
 ) -> Result<()> {
     let mut lines = Lines::of(file);
     let first = lines.next()?.context("the file is empty")?;
-    let (checkpoint, replay) = match first.receipt {
-        Some(ticket_id) => receipt::check(&mut lines, first, ticket_id, &mut keys, kept)?,
-        None => export::check(&mut lines, first, &mut keys, kept)?,
+    let mut replay = Replay::new(first.receipt, anchors);
+    let checkpoint = match first.receipt {
+        Some(id) => receipt::check(&mut lines, first, id, &mut keys, kept, &mut replay)?,
+        None => export::check(&mut lines, first, &mut keys, kept, &mut replay)?,
     };
     ensure!(lines.next()?.is_none(), "the file goes on after its last line, which is signed");
     replay.finish()?;
+    replay.finish_signatures(checkpoint.origin())?;
     Ok(summary::write(output, &checkpoint, &replay, kept)?)
 }
 

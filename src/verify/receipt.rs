@@ -23,10 +23,11 @@ pub fn check(
     ticket_id: Uuid,
     keys: &mut TrustedKeys,
     kept: &[Kept],
-) -> Result<(Checkpoint, Replay)> {
+    replay: &mut Replay,
+) -> Result<Checkpoint> {
     let checkpoint = keys.open_own(&first)?;
     let (size, root) = (checkpoint.size(), *checkpoint.hash());
-    let (mut chain, mut replay) = (Chain::START, Replay::of_one_ticket(ticket_id));
+    let mut chain = Chain::START;
     let (mut count, mut last) = (0, None);
     let mut prefixes = BTreeMap::from([(size, vec![])]);
     let cut_off = |last: Option<u64>| {
@@ -47,7 +48,7 @@ pub fn check(
                 return Err(bad_entry(index, "it is out of order"));
             }
             Line { index: Some(index), .. } => {
-                let hash = check_entry(index, &line, &mut chain, &mut replay)?;
+                let hash = check_entry(index, &line, &mut chain, replay)?;
                 check_record(&proof, size, root, index, hash).map_err(|_| {
                     bad_entry(index, "its proof does not show it to be in the signed log")
                 })?;
@@ -76,5 +77,5 @@ pub fn check(
         check_tree(proof, size, root, kept_size, *kept.checkpoint.hash())
             .map_err(|_| anyhow!("the log was rewritten after {name} was signed: the first bad entry is before entry {kept_size}"))?;
     }
-    Ok((checkpoint, replay))
+    Ok(checkpoint)
 }

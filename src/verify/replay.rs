@@ -1,15 +1,16 @@
 //! Goes through a log's entries in order, and checks each against the rules.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Context, Result, bail, ensure};
 use chrono::{Datelike, TimeDelta};
 use uuid::Uuid;
 
+use super::anchors::Anchors;
 use super::bad_entry;
 use super::consent::Consent;
 use super::story::{Names, Story};
-use crate::domain::{Terms, Time};
+use crate::domain::{Proposed, Terms, Time};
 use crate::keys::sha256;
 use crate::record::statements::SALT_LENGTH;
 use crate::record::{FORMAT_VERSION, Fact, Leaf};
@@ -35,15 +36,16 @@ pub struct Replay {
     pub unknown_entries: u64,
     pub latest: Time,
     pub last_restore: Option<u64>,
+    pub anchors: Option<Anchors>,
+    /// Each log that a signed text names, with the first such entry.
+    signed_for: HashMap<String, u64>,
+    /// The tickets whose approval does not go back to the customer's keys, with each entry that rests on it.
+    untraced: Vec<(u64, Uuid, String)>,
 }
 
 impl Replay {
-    pub fn of_a_whole_log() -> Self {
-        Self::default()
-    }
-
-    pub fn of_one_ticket(id: Uuid) -> Self {
-        Self { only: Some(id), ..Self::default() }
+    pub fn new(only: Option<Uuid>, anchors: Option<Anchors>) -> Self {
+        Self { only, anchors, ..Self::default() }
     }
 
     /// `salted` is a statement's salt and text.
@@ -67,9 +69,10 @@ impl Replay {
                     .ticket
                     .and_then(|id| self.places.get(&id))
                     .map(|place| &self.stories[*place]);
-                self.consent.allows(&leaf, story.map_or(&[], |story| &story.approvers))?;
+                self.consent.allows(&leaf, story)?;
             }
             self.follow(index, &leaf)?;
+            self.trace(index, &leaf)?;
             self.check_text(index, &leaf, salted)
         };
         check().map_err(|cause| bad_entry(index, format!("{cause:#}")))
@@ -117,7 +120,13 @@ impl Replay {
                 ensure!(
                     leaf.state.is_none()
                         && fact.text_hash().is_none()
-                        && !matches!(fact, Fact::Opened { .. } | Fact::SessionOpened { .. }),
+                        && !matches!(
+                            fact,
+                            Fact::Consented { .. }
+                                | Fact::Approved { .. }
+                                | Fact::Opened { .. }
+                                | Fact::SessionOpened { .. }
+                        ),
                     "it records access, but names no ticket"
                 );
                 self.consent.take(leaf)?;
@@ -132,7 +141,7 @@ impl Replay {
                     }
                     _ => None,
                 };
-                let unheard = std::mem::take(&mut self.consent.went_the_slow_way).then_some("a change took effect after 30 days, because its notice had not reached the approvers");
+                let unheard = self.consent.concern.take();
                 let unconfirmed = matches!(fact, Fact::DatabaseRemoved { abandoned_alarms, .. } if !abandoned_alarms.is_empty())
     .then_some("a database was removed, and the unapproved access there was never confirmed closed");
                 let concern = concern
@@ -144,6 +153,11 @@ impl Replay {
                 );
             }
             _ => {
+                ensure!(
+                    leaf.fact.signed_consent().is_none()
+                        || matches!(leaf.fact, Fact::Approved { .. } | Fact::Consented { .. }),
+                    "it is a signed change, but names a ticket"
+                );
                 let (story, names) = self.story(leaf)?;
                 story.take(leaf, names)?;
                 let finding = finding(story, leaf)
@@ -152,6 +166,64 @@ impl Replay {
             }
         }
         Ok(())
+    }
+
+    /// Follows the entry's signatures, which are already checked, back to the customer's own keys.
+    fn trace(&mut self, index: u64, leaf: &Leaf) -> Result<()> {
+        let ahead = if let Fact::Approved { ahead, .. } = &leaf.fact { &ahead[..] } else { &[] };
+        let signed = leaf.fact.signed_consent();
+        for consent in ahead.iter().filter_map(|given| given.consent.as_deref()).chain(signed) {
+            self.signed_for.entry(consent.log.clone()).or_insert(index);
+        }
+        let Some(anchors) = &mut self.anchors else { return Ok(()) };
+        let signer = signed.map(|consent| consent.key.fingerprint()).unwrap_or_default();
+        match &leaf.fact {
+            Fact::Approved { .. } | Fact::Opened { .. } => {
+                let place = leaf.ticket.and_then(|id| self.places.get(&id));
+                let story = &self.stories[*place.context("it names no ticket")?];
+                if let Some(doubt) = anchors.doubt_about(story) {
+                    self.untraced.push((index, story.id, doubt));
+                }
+            }
+            Fact::ProposalConfirmed { change: Proposed::Key { key, .. }, .. } => {
+                anchors.extend(&signer, [key.fingerprint()])
+            }
+            Fact::PolicyChanged { .. } => {
+                let keys = self.consent.keyring.all().iter();
+                anchors.extend(&signer, keys.map(|held| held.fingerprint.clone()))
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// `origin` is the log's name in its checkpoint, which an export has last.
+    pub fn finish_signatures(&self, origin: &str) -> Result<()> {
+        let foreign = self.signed_for.iter().filter(|(log, _)| *log != origin);
+        if let Some(index) = foreign.map(|(_, index)| *index).min() {
+            return Err(bad_entry(index, "it was signed for another log"));
+        }
+        let from = self.anchors.as_ref().map_or(0, |anchors| anchors.signed_from);
+        let failing: Vec<_> = self.untraced.iter().filter(|(index, ..)| *index >= from).collect();
+        let (Some((first, ticket, doubt)), Some((last, ..))) = (failing.first(), failing.last())
+        else {
+            return Ok(());
+        };
+        let tickets: HashSet<_> = failing.iter().map(|(_, ticket, _)| ticket).collect();
+        Err(bad_entry(
+            *first,
+            format!(
+                "the grant of ticket {ticket} does not go back to a key that you gave: {doubt}. Such grants in all: {}. \
+                 Run verify without --approver-key to list them. If you know that each is yours, as those from before your first key may be, add --signed-from {}",
+                tickets.len(),
+                last + 1
+            ),
+        ))
+    }
+
+    /// How many grants do not go back to the customer's keys.
+    pub fn untraced_grants(&self) -> usize {
+        self.untraced.iter().map(|(_, ticket, _)| ticket).collect::<HashSet<_>>().len()
     }
 
     fn check_text(&mut self, index: u64, leaf: &Leaf, salted: Option<[&str; 2]>) -> Result<()> {

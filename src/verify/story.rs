@@ -6,10 +6,13 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use uuid::Uuid;
 
+use super::signatures;
 use crate::domain::{
-    Access, Actor, CLOCK_SKEW, Effect, EndReason, SHORTEST_RETENTION, State, Terms, Time,
+    Access, Actor, CLOCK_SKEW, Effect, Email, EndReason, SHORTEST_RETENTION, State, Terms, Time,
+    consent_ahead,
 };
 use crate::keys::sha256;
+use crate::record::consents_ahead::Given;
 use crate::record::{Fact, Leaf};
 
 /// Names recur in ticket after ticket, and each is kept once.
@@ -26,6 +29,15 @@ impl Names {
     }
 }
 
+/// One approver's approval.
+pub struct Vote {
+    pub by: Arc<str>,
+    /// The fingerprint of the key that signed it.
+    pub key: Option<Arc<str>>,
+    /// The consent given ahead that stands for it.
+    pub ahead: Option<Uuid>,
+}
+
 /// Small, because a log may have hundreds of thousands.
 pub struct Story {
     pub id: Uuid,
@@ -35,7 +47,8 @@ pub struct Story {
     pub state: State,
     /// The requested access, later narrowed to the least that any approver granted.
     pub access: Access,
-    pub approvers: Vec<Arc<str>>,
+    pub votes: Vec<Vote>,
+    pub approvals_needed: u8,
     pub is_approved: bool,
     /// The time of the request, and later the time of the approval.
     pub since: Time,
@@ -75,7 +88,8 @@ impl Story {
             database: names.shared(&terms.database.name),
             state: State::Pending,
             access: terms.access.clone(),
-            approvers: vec![],
+            votes: vec![],
+            approvals_needed: terms.approvals,
             is_approved: false,
             since: time,
             deadline: decide_by,
@@ -94,19 +108,25 @@ impl Story {
 
     pub fn take(&mut self, leaf: &Leaf, names: &mut Names) -> Result<()> {
         match &leaf.fact {
-            Fact::Consented { terms, granted } => self.approve(leaf, terms, granted, names)?,
-            Fact::Approved { terms, granted, start_by } => {
-                self.approve(leaf, terms, granted, names)?;
+            Fact::Consented { terms, granted, .. } => {
+                self.approve(leaf, terms, granted, &[], names)?
+            }
+            Fact::Approved { terms, granted, start_by, ahead, .. } => {
+                self.approve(leaf, terms, granted, ahead, names)?;
                 (self.is_approved, self.since) = (true, leaf.time);
                 ensure!(
-                    self.approvers.len() >= usize::from(terms.approvals),
+                    self.votes.len() >= usize::from(terms.approvals),
                     "too few approvers have agreed"
                 );
+                let limits = ahead.iter().map(|given| &given.limits);
+                // Only these numbers are signed, and not the one in the terms.
+                self.approvals_needed =
+                    limits.clone().map(|limits| limits.approvals).fold(terms.approvals, u8::max);
+                self.deadline = consent_ahead::start_by(limits, terms, leaf.time);
                 ensure!(
-                    *start_by == Some(terms.start_by(leaf.time)),
+                    *start_by == Some(self.deadline),
                     "its time to start is not that of its terms"
                 );
-                self.deadline = terms.start_by(leaf.time);
             }
             Fact::Opened { granted, started_at, planned_end } => {
                 let (start, end) =
@@ -197,25 +217,44 @@ impl Story {
         leaf: &Leaf,
         terms: &Terms,
         granted: &Access,
+        ahead: &[Given],
         names: &mut Names,
     ) -> Result<()> {
-        let Actor::Approver { email } = &leaf.actor else {
-            bail!("the approval is not an approver's")
-        };
         ensure!(
             self.state == State::Pending && leaf.time < self.deadline,
             "it approves a request that no longer waits"
         );
         ensure!(fingerprint(terms)? == self.fingerprint, "it approves other terms than were asked");
         ensure!(granted.is_within(&self.access), "it grants more than was asked");
-        ensure!(*email != terms.operator.email, "the operator approves their own request");
-        ensure!(
-            self.approvers.iter().all(|earlier| **earlier != *email.as_str()),
-            "one person approves twice"
-        );
-        self.approvers.push(names.shared(email.as_str()));
         self.access = granted.clone();
-        Ok(())
+        let (id, decide_by, signed) = (self.id, self.deadline, leaf.fact.signed_consent());
+        let mut vote = |by: &Email, key: Option<String>, ahead| {
+            ensure!(*by != terms.operator.email, "the operator approves their own request");
+            let (by, key) = (names.shared(by.as_str()), key.map(|key| names.shared(&key)));
+            // An approval may be given again with another key, and then counts once.
+            let earlier = self.votes.extract_if(.., |earlier| earlier.by == by).next();
+            ensure!(earlier.is_none_or(|earlier| earlier.key != key), "one person approves twice");
+            self.votes.push(Vote { by, key, ahead });
+            Ok(())
+        };
+        match (&leaf.actor, ahead) {
+            (Actor::Approver { email }, []) => {
+                if let Some(consent) = signed {
+                    signatures::check(consent, email, |signer| {
+                        signer.approval(id, terms, decide_by, granted)
+                    })?;
+                }
+                vote(email, signed.map(|consent| consent.key.fingerprint()), None)
+            }
+            (Actor::System, [_, ..]) if signed.is_none() => {
+                signatures::check_use(ahead, terms, leaf.time)?;
+                let mut each = ahead.iter();
+                each.try_for_each(|given| {
+                    vote(&given.limits.by, given.fingerprint(), Some(given.limits.id))
+                })
+            }
+            _ => bail!("the approval is not an approver's"),
+        }
     }
 
     fn require_open(&self, time: Time) -> Result<()> {

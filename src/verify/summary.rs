@@ -6,7 +6,7 @@ use tlog_tiles::Checkpoint;
 
 use super::Kept;
 use super::replay::{LATE_AFTER, Replay};
-use super::story::Story;
+use super::story::{Story, Vote};
 use crate::domain::{State, hides_or_reorders_text};
 use crate::words::{Words, exact_time};
 
@@ -87,8 +87,14 @@ pub fn write(
             story.id, story.after_end
         )
     });
-    let findings: Vec<String> =
-        replay.findings.iter().cloned().chain(late_use).chain(overdue).chain(unknown).collect();
+    let keys = replay.consent.keyring.all().iter();
+    let is_foreign =
+        |key: &str| replay.anchors.as_ref().is_some_and(|anchors| !anchors.trusts(key));
+    let foreign_keys = keys.filter(|held| is_foreign(&held.fingerprint)).map(|held| {
+        format!("The key {} of {} does not go back to one of yours.", held.fingerprint, held.email)
+    });
+    let findings = replay.findings.iter().cloned().chain(late_use).chain(overdue);
+    let findings: Vec<String> = findings.chain(foreign_keys).chain(unknown).collect();
     let attention = if findings.is_empty() { "" } else { " See \"Look at these\" above." };
     section(output, "Look at these", findings)?;
 
@@ -96,6 +102,21 @@ pub fn write(
         output,
         "\nVerified: the signature, the hashes, the statement texts and the rules all hold.{attention}"
     )?;
+    let has_signatures =
+        stories.iter().flat_map(|story| &story.votes).any(|vote| vote.key.is_some());
+    match (&replay.anchors, replay.untraced_grants()) {
+        (Some(_), 0) => writeln!(output, "Every grant goes back to a key that you kept.")?,
+        (Some(anchors), earlier) => writeln!(
+            output,
+            "Every grant from entry {} on goes back to a key that you kept. Earlier grants that do not: {earlier}.",
+            anchors.signed_from
+        )?,
+        (None, _) if has_signatures => writeln!(
+            output,
+            "No key of yours was given. Add it with --approver-key, to show that the signatures are your approvers'."
+        )?,
+        (None, _) => {}
+    }
     match kept.len() {
         0 => writeln!(
             output,
@@ -109,10 +130,15 @@ pub fn write(
 fn grant(story: &Story) -> Vec<String> {
     let Story { id, operator, database, access, statements, writes, .. } = story;
     let terms = Words::default().granting(access).say("access-for-hours");
+    let approvers: Vec<&str> = story.votes.iter().map(|vote| &*vote.by).collect();
+    let is_ahead = story.votes.iter().any(|vote| vote.ahead.is_some());
+    let ahead = if is_ahead { ", through consent given ahead," } else { "" };
     let mut lines = vec![
         format!("{id}: {operator} on {database}, {terms}"),
-        format!("  approved by {} at {}", story.approvers.join(" and "), exact_time(&story.since)),
+        format!("  approved by {}{ahead} at {}", approvers.join(" and "), exact_time(&story.since)),
     ];
+    let signed = |vote: &Vote| Some(format!("  signed by {} with {}", vote.by, vote.key.as_ref()?));
+    lines.extend(story.votes.iter().filter_map(signed));
     lines.extend(
         access.tables.as_ref().map(|tables| format!("  only the tables: {}", tables.join(", "))),
     );

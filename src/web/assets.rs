@@ -11,9 +11,10 @@ use crate::keys::sha256;
 use crate::workflow::{App, Result};
 
 const STYLE: &str = include_str!("../../static/style.css");
-const FILES: [(&str, &str, &str); 3] = [
+const FILES: [(&str, &str, &str); 4] = [
     ("style.css", "text/css; charset=utf-8", STYLE),
     ("live.js", "text/javascript; charset=utf-8", include_str!("../../static/live.js")),
+    ("passkeys.js", "text/javascript; charset=utf-8", include_str!("../../static/passkeys.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
 ];
 
@@ -36,6 +37,14 @@ pub async fn file(wanted: Path<String>) -> Result<HttpResponse> {
             .body(*text)),
         None => page::not_found().await,
     }
+}
+
+/// It is saved and not shown, because it is meant to run where the provider cannot change it.
+pub async fn verifier() -> HttpResponse {
+    HttpResponse::Ok()
+        .content_type("text/html; charset=utf-8")
+        .insert_header(header::ContentDisposition::attachment("glassgate-verifier.html"))
+        .body(include_str!("../../static/verifier.html"))
 }
 
 pub async fn logo(app: Data<App>) -> Result<HttpResponse> {

@@ -35,3 +35,10 @@ pub fn wallet(zip: Vec<u8>) -> HttpResponse {
         .insert_header(ContentDisposition::attachment(WALLET_FILE))
         .body(zip)
 }
+
+pub fn text(name: &str, text: String) -> HttpResponse {
+    HttpResponse::Ok()
+        .content_type("text/plain; charset=utf-8")
+        .insert_header(ContentDisposition::attachment(name))
+        .body(text)
+}

@@ -16,6 +16,7 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/readyz", get().to(health::ready));
     routes.route("/metrics", get().to(health::metrics));
     routes.route("/static/{file}", get().to(assets::file));
+    routes.route("/verifier.html", get().to(assets::verifier));
     routes.route("/api/v1/openapi.json", get().to(api::openapi));
     routes.route("/login", get().to(staff::sign_in::form));
     routes.route("/login", post().to(staff::sign_in::submit));
@@ -27,6 +28,9 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/history", post().to(customer::history::act));
 
     // A signed link
+    routes.route("/t/{token}/consent.txt", get().to(customer::ticket::consent_text));
+    routes.route("/t/{token}/settings", get().to(customer::settings::show));
+    routes.route("/t/{token}/settings", post().to(customer::settings::act));
     routes.route("/t/{token:.*}", get().to(customer::ticket::show));
     routes.route("/t/{token:.*}", post().to(customer::ticket::act));
     routes.route("/c/{token:.*}", get().to(customer::proposal::show));
@@ -45,6 +49,7 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/tickets", get().to(staff::list::show));
     routes.route("/tickets/new", get().to(staff::request::form));
     routes.route("/tickets/new", post().to(staff::request::submit));
+    routes.route("/tickets/new/preview", post().to(staff::request::preview));
     routes.route("/tickets/{id}", get().to(staff::ticket::show));
     routes.route("/tickets/{id}/resend", post().to(staff::ticket::resend));
     routes.route("/tickets/{id}/end", post().to(staff::ticket::end));
@@ -74,6 +79,7 @@ pub fn all(routes: &mut ServiceConfig) {
     // An API token
     routes.route("/api/v1/tickets", get().to(api::list));
     routes.route("/api/v1/tickets", post().to(api::create));
+    routes.route("/api/v1/tickets/new/preview", post().to(api::preview));
     routes.route("/api/v1/tickets/{id}", get().to(api::show));
     routes.route("/api/v1/tickets/{id}/credentials", post().to(api::credentials));
     routes.route("/api/v1/tickets/{id}/wallet", post().to(api::wallet));

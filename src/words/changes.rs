@@ -1,7 +1,7 @@
 //! A customer's approvers, policy and databases, and the changes to them, in words.
 
 use super::Words;
-use crate::domain::{Loosening, Policy, Proposed};
+use crate::domain::{Loosening, Policy, Proposed, Time};
 use crate::record::{Fact, Leaf};
 
 impl Words {
@@ -28,23 +28,44 @@ impl Words {
             rules.require_tables.map(|is_required| {
                 if is_required { self.say("rule-tables") } else { self.say("rule-no-tables") }
             }),
+            rules.require_signature.map(|is_required| {
+                if is_required { self.say("rule-signature") } else { self.say("rule-no-signature") }
+            }),
         ];
         lines.into_iter().flatten().collect()
     }
 
     pub fn policy(&self, policy: &Policy) -> Vec<String> {
-        let locale = self
-            .with("language", policy.language)
-            .with("zone", policy.time_zone.0)
-            .say("rule-locale");
-        // The rule that only some policies show comes last, so that two policies' lines can be compared in order.
-        let mut lines = self.rules(&policy.rules());
-        lines.insert(lines.len() - usize::from(policy.require_tables), locale);
-        lines
+        self.changed_policy(policy, None)
+    }
+
+    /// Each rule, with what it was before. A rule that only some policies show is there if either has it.
+    pub fn changed_policy(&self, policy: &Policy, before: Option<&Policy>) -> Vec<String> {
+        let either = |has: fn(&Policy) -> bool| has(policy) || before.is_some_and(has);
+        let (tables, signature) =
+            (either(|it| it.require_tables), either(|it| it.require_signature));
+        let lines = |policy: &Policy| {
+            let rules = Loosening {
+                require_tables: tables.then_some(policy.require_tables),
+                require_signature: signature.then_some(policy.require_signature),
+                ..policy.rules()
+            };
+            let locale = self.with("language", policy.language).with("zone", policy.time_zone.0);
+            [self.rules(&rules), vec![locale.say("rule-locale")]].concat()
+        };
+        self.with_old_values(lines(policy), before.map(lines))
+    }
+
+    /// When a proposal takes effect by itself, if it does.
+    pub fn deadline(&self, takes_effect_at: &Option<Time>) -> String {
+        match takes_effect_at {
+            Some(time) => self.at(time).say("proposal-deadline"),
+            None => self.say("proposal-needs-signature"),
+        }
     }
 
     /// Adds to each rule what it was before, if that differs. Both lists have the same rules in the same order.
-    pub fn with_old_values(&self, new: Vec<String>, old: Option<Vec<String>>) -> Vec<String> {
+    fn with_old_values(&self, new: Vec<String>, old: Option<Vec<String>>) -> Vec<String> {
         let mut old = old.into_iter().flatten();
         let line = |new: String| match old.next() {
             Some(old) if old != new => self.with("new", new).with("old", old).say("rule-changed"),
@@ -67,6 +88,8 @@ impl Words {
         match change {
             Proposed::Approver { email } => self.with("person", email).say("proposed-approver"),
             Proposed::Policy { .. } => self.say("proposed-policy"),
+            Proposed::Key { email, .. } => self.with("person", email).say("proposed-key"),
+            Proposed::Recovery => self.say("proposed-recovery"),
             Proposed::Unhide { name, columns, .. } => self
                 .with("database", name)
                 .with("columns", columns.join(", "))
@@ -88,6 +111,14 @@ impl Words {
         match change {
             Proposed::Approver { .. } => vec![self.say("consequence-approver")],
             Proposed::Unhide { .. } => vec![self.say("consequence-unhide")],
+            Proposed::Key { email, key } => {
+                vec![
+                    self.with("person", email)
+                        .with("fingerprint", key.fingerprint())
+                        .say("consequence-key"),
+                ]
+            }
+            Proposed::Recovery => vec![self.say("consequence-recovery")],
             Proposed::Policy { rules } => {
                 let old = in_force.map(|policy| self.rules(&policy.rules_changed_by(rules)));
                 [vec![self.say("consequence-policy")], self.with_old_values(self.rules(rules), old)]
@@ -101,13 +132,17 @@ impl Words {
         }
     }
 
-    /// The rules that an entry sets or proposes.
+    /// The rules, limits or key that an entry sets or proposes.
     pub fn rules_in(&self, leaf: &Leaf) -> Option<String> {
         match &leaf.fact {
             Fact::PolicyChanged { policy, .. } => Some(self.policy(policy).join(" ")),
             Fact::Proposed { change: Proposed::Policy { rules }, .. } => {
                 Some(self.rules(rules).join(" "))
             }
+            Fact::ApproverKeyAdded { key, .. }
+            | Fact::Proposed { change: Proposed::Key { key, .. }, .. } => Some(key.fingerprint()),
+            Fact::ApproverKeyRemoved { fingerprint, .. } => Some(fingerprint.clone()),
+            Fact::AheadGiven(given) => Some(self.limits_ahead(&given.limits).join(" ")),
             _ => None,
         }
     }
@@ -130,6 +165,23 @@ impl Words {
                 self.with("person", email).say("change-approver-removed")
             }
             Fact::PolicyChanged { .. } => self.say("change-policy"),
+            Fact::ApproverKeyAdded { email, key, .. } => {
+                let w = self.with("person", email);
+                if key.is_passkey() {
+                    w.say("change-passkey-added")
+                } else {
+                    w.say("change-ssh-key-added")
+                }
+            }
+            Fact::ApproverKeyRemoved { email, .. } => {
+                self.with("person", email).say("change-key-removed")
+            }
+            Fact::AheadGiven(given) => {
+                self.with("person", &given.limits.by).say("change-ahead-given")
+            }
+            Fact::AheadWithdrawn { email, .. } => {
+                self.with("person", email).say("change-ahead-withdrawn")
+            }
             Fact::DatabaseAdded { name, .. } => {
                 self.with("database", name).say("change-database-added")
             }

@@ -3,6 +3,7 @@
 pub mod changes;
 #[cfg(test)]
 mod completeness;
+mod consent;
 mod data_summary;
 mod report;
 mod scope;

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::Words;
+use crate::domain::Proposed;
 use crate::domain::{AccessType, Actor, Caveat, Hours, Proposal, State, Ticket, Time};
 use crate::record::{Fact, Leaf};
 
@@ -61,10 +62,16 @@ impl Proposal {
     /// The message for the admin who made the proposal.
     pub fn receipt(&self) -> String {
         let change = Words::default().proposed(&self.change);
-        format!(
-            "Proposed: {change}. It takes effect 24 hours after its notice has reached the approvers, or when one confirms. Its id is {}.",
-            self.id
-        )
+        let when = match (&self.change, self.needed_a_signature) {
+            (Proposed::Recovery, _) => {
+                "after 30 days unless an approver objects, or when one signs it"
+            }
+            (_, true) => "only when an approver signs it, and lapses after 30 days",
+            (_, false) => {
+                "24 hours after its notice has reached the approvers, or when one confirms"
+            }
+        };
+        format!("Proposed: {change}. It takes effect {when}. Its id is {}.", self.id)
     }
 }
 

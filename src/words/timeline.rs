@@ -9,12 +9,28 @@ impl Words {
     pub fn moment(&self, leaf: &Leaf) -> Option<String> {
         let words = self.with("actor", self.actor(&leaf.actor));
         let at = |time: &Time| words.at(time);
+        let signed = |text: String| match leaf.fact.signed_consent() {
+            Some(consent) => words
+                .with("text", text)
+                .with("kind", words.kind_of_key(&consent.key))
+                .say("moment-signed"),
+            None => text,
+        };
         Some(match &leaf.fact {
             Fact::Requested { terms, .. } => words.granting(&terms.access).say("moment-requested"),
             Fact::RequestResent => words.say("moment-resent"),
             Fact::CodesLocked { until } => at(until).say("moment-codes-locked"),
-            Fact::Approved { granted, .. } => words.granting(granted).say("moment-approved"),
-            Fact::Consented { granted, .. } => words.granting(granted).say("moment-consented"),
+            Fact::Approved { granted, ahead, .. } if !ahead.is_empty() => {
+                let givers: Vec<&str> =
+                    ahead.iter().map(|given| given.limits.by.as_str()).collect();
+                words.granting(granted).with("person", givers.join(", ")).say("moment-ahead")
+            }
+            Fact::Approved { granted, .. } => {
+                signed(words.granting(granted).say("moment-approved"))
+            }
+            Fact::Consented { granted, .. } => {
+                signed(words.granting(granted).say("moment-consented"))
+            }
             Fact::Ready => words.say("moment-ready"),
             Fact::Asked { question } => words.with("text", question).say("moment-asked"),
             Fact::Answered { answer } => words.with("text", answer).say("moment-answered"),

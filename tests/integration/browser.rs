@@ -67,6 +67,11 @@ async fn a_ticket_for_some_tables_works_in_chromium_and_passes_axe() {
 }
 
 #[tokio::test]
+async fn passkeys_consent_ahead_and_the_verifier_work_in_chromium_and_pass_axe() {
+    tell("story_of_a_passkey.js").await;
+}
+
+#[tokio::test]
 async fn the_admins_and_a_german_customers_pages_work_in_chromium_and_pass_axe() {
     tell("story_of_a_provider.js").await;
 }
@@ -81,6 +86,7 @@ async fn tell(script: &str) {
     let mut story = tools::node(script);
     story.args([&demo.site, &demo.email, &demo.password, &demo.inbox, &tools::path("screenshots")]);
     story.envs(std::env::var("SCREENSHOTS").map(|value| ("SCREENSHOTS", value)));
+    story.env("PYTHON", tools::path("python/bin/python"));
     Ran::of(story.arg(&demo.settings_file), "").await.ok();
     let folder = Path::new(&demo.settings_file).parent().unwrap().to_owned();
     demo.interrupt().await;

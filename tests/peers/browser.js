@@ -3,11 +3,10 @@
 const assert = require("node:assert/strict");
 const { execSync } = require("node:child_process");
 const { readFileSync } = require("node:fs");
+const { pathToFileURL } = require("node:url");
 const { chromium } = require("playwright-core");
 
-const [staffUrl, email, password, inboxUrl, folder] = process.argv.slice(2);
-// Another host name makes the inbox another site, as webmail is.
-const webmail = inboxUrl.replace("127.0.0.1", "localhost");
+const [staffUrl, email, password, webmail, folder] = process.argv.slice(2);
 const axeSource = readFileSync(require.resolve("axe-core/axe.min.js"), "utf8");
 /** @type {string[]} */
 const complaints = [];
@@ -50,6 +49,23 @@ async function signIn(page, address = email) {
   await page.getByRole("heading", { name: "Overview" }).waitFor();
 }
 
+/** The verifier for browsers, from its file and with no network. */
+async function openVerifier(browser, options = {}) {
+  const context = await newContext(browser, { offline: true, ...options });
+  context.on("request", (request) => request.url().startsWith("file:") || complaints.push(`the verifier asks for ${request.url()}`));
+  const page = await context.newPage();
+  await page.goto(pathToFileURL(`${__dirname}/../../static/verifier.html`).href);
+  return page;
+}
+
+/** @returns {Promise<{verdict: string, entry: string, text: string}>} */
+const verdictOf = (page) =>
+  page.evaluate(async () => {
+    const box = document.querySelector("#verdict");
+    while (box.hidden || box.dataset.verdict === "working") await new Promise((resume) => setTimeout(resume, 5));
+    return { ...box.dataset, text: box.textContent };
+  });
+
 async function tell(story) {
   const browser = await chromium.launch({
     executablePath: String(execSync("command -v chromium-headless-shell")).trim(),
@@ -59,4 +75,4 @@ async function tell(story) {
   assert.deepEqual(complaints, []);
 }
 
-module.exports = { email, folder, newContext, openMail, photograph, signIn, staffUrl, tell };
+module.exports = { email, folder, newContext, openMail, openVerifier, photograph, signIn, staffUrl, tell, verdictOf };

@@ -6,7 +6,7 @@ use sea_orm::{ColumnTrait, EntityTrait, QueryFilter};
 use super::approvers::{Approver, Roster};
 use crate::domain::{Ticket, Time};
 use crate::record::grant::{Approval, ApprovedGrant};
-use crate::store::entities::approvals::{Column, Entity, Model};
+use crate::store::entities::approvals::{ActiveModel, Column, Entity, Model};
 use crate::store::record::logs;
 use crate::store::tickets::Stored;
 use crate::store::{Store, Tx};
@@ -15,10 +15,12 @@ fn approval(approver: Approver, approved_at: Time) -> Approval {
     Approval { approver_id: approver.id, email: approver.email, approved_at }
 }
 
-pub async fn insert(tx: &Tx, approved: &Ticket, approver: &Approver, now: Time) -> Result<()> {
+/// Replaces the approver's earlier approval of the ticket, if there is one.
+pub async fn save(tx: &Tx, approved: &Ticket, approver: &Approver, now: Time) -> Result<()> {
     let mac = tx.keys.tag(&approval(approver.clone(), now).facts(approved))?;
-    tx.insert(Model { ticket_id: approved.id, approver_id: approver.id, approved_at: now, mac })
-        .await
+    let row = Model { ticket_id: approved.id, approver_id: approver.id, approved_at: now, mac };
+    let key = [Column::TicketId, Column::ApproverId];
+    tx.upsert(ActiveModel::from(row), &key, &[Column::ApprovedAt, Column::Mac]).await
 }
 
 /// Reads the ticket's approvals and its log, and passes them to [`ApprovedGrant::prove`].

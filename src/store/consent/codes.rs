@@ -35,11 +35,18 @@ impl Codes {
         self.rows.iter().filter(|row| row.expires_at > time).count()
     }
 
+    fn is_of(&self, store: &Store, row: &Model, code: &str) -> bool {
+        store.keys.vouches_for(&self.facts(code, row.expires_at), &row.mac)
+    }
+
     /// When `code` expires or expired, if it is one of these.
     pub fn expiry_of(&self, store: &Store, code: &str) -> Option<Time> {
-        let matches =
-            |row: &&Model| store.keys.vouches_for(&self.facts(code, row.expires_at), &row.mac);
-        self.rows.iter().filter(matches).map(|row| row.expires_at).max()
+        self.rows.iter().filter(|row| self.is_of(store, row, code)).map(|row| row.expires_at).max()
+    }
+
+    pub async fn delete_all_but(&self, tx: &Tx, code: &str) -> Result<()> {
+        let others = self.rows.iter().filter(|row| !self.is_of(tx, row, code));
+        tx.delete(Entity, Column::Id.is_in(others.map(|row| row.id))).await.map(drop)
     }
 
     pub async fn add(&self, tx: &Tx, expires_at: Time) -> Result<String> {

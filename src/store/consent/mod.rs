@@ -2,5 +2,6 @@
 
 pub mod approvals;
 pub mod approvers;
+pub mod arrangements;
 pub mod codes;
 pub mod proposals;

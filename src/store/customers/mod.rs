@@ -38,10 +38,15 @@ impl Customer {
 
     /// Replaces the policy with the one in the log, because the row could be an older copy.
     pub async fn in_force(self, store: &Store) -> Result<Self> {
-        Ok(match configuration_log::policy(store, self.id).await? {
+        let logged = configuration_log::policy(store, self.id).await?;
+        Ok(self.with_policy(logged))
+    }
+
+    pub fn with_policy(self, logged: Option<Policy>) -> Self {
+        match logged {
             Some(policy) => Self { policy, ..self },
             None => Self { intact: false, ..self },
-        })
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use uuid::Uuid;
 use super::logs::{PROVIDER_LOG, Tail};
 use super::proofs::with_hashes;
 use super::signing_keys;
-use crate::record::checkpoint::{Signed, sign_note};
+use crate::record::checkpoint::{Signed, SigningKey, sign_note};
 use crate::store::entities::checkpoints::Model;
 use crate::store::{Store, customers};
 
@@ -46,6 +46,19 @@ pub async fn recorded(
     store.rows(sql, [log_id.into(), latest.into(), ticket_id.into()]).await
 }
 
+/// The name by which checkpoints, and the texts that approvers sign, call the log.
+pub async fn origin(store: &Store, log_id: Uuid) -> Result<String> {
+    origin_with(store, &signing_keys::all(store).await?, log_id).await
+}
+
+async fn origin_with(store: &Store, keys: &[SigningKey], log_id: Uuid) -> Result<String> {
+    let name = &keys.first().context("the ledger has no signing key")?.name;
+    Ok(match log_id {
+        PROVIDER_LOG => name.clone(),
+        _ => format!("{name}/{}", customers::get(store, log_id).await?.slug),
+    })
+}
+
 /// `store` must not be a transaction, because uncommitted entries could still be rolled back.
 pub async fn sign(store: &Store, log_id: Uuid, ticket_id: Option<Uuid>) -> Result<Signed> {
     let tx = store.begin().await?;
@@ -68,11 +81,7 @@ pub async fn sign(store: &Store, log_id: Uuid, ticket_id: Option<Uuid>) -> Resul
     tx.commit().await?;
 
     let keys = signing_keys::all(store).await?;
-    let name = &keys.first().context("the ledger has no signing key")?.name;
-    let origin = match log_id {
-        PROVIDER_LOG => name.clone(),
-        _ => format!("{name}/{}", customers::get(store, log_id).await?.slug),
-    };
+    let origin = origin_with(store, &keys, log_id).await?;
     let note = sign_note(
         &keys,
         &Checkpoint::new(&origin, size, root, "").ok().context("the log has no name")?.to_bytes(),

@@ -160,7 +160,9 @@ pub async fn policy_before(
     Ok(policy_after(entries.take_while(|entry| !is_change || entry.leaf.time != leaf.time)))
 }
 
-fn policy_after(entries: impl IntoIterator<Item = ConfigurationEntry>) -> Option<Policy> {
+pub(in crate::store) fn policy_after(
+    entries: impl IntoIterator<Item = ConfigurationEntry>,
+) -> Option<Policy> {
     let mut in_force: Option<Policy> = None;
     for entry in entries {
         if let Fact::CustomerAdded { policy, .. } | Fact::PolicyChanged { policy, .. } =

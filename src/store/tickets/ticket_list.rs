@@ -8,6 +8,7 @@ use sea_orm::{
     ColumnTrait, EntityTrait, FromQueryResult, QueryFilter, QueryOrder, QuerySelect, QueryTrait,
     Select,
 };
+use strum::VariantArray;
 use uuid::Uuid;
 
 use super::{Found, Stored, select};
@@ -216,6 +217,13 @@ pub async fn unfinished(
         .order_by_asc(Column::RequestedAt)
         .limit(limit as u64);
     select(store, query).await
+}
+
+/// The customer's tickets that are open or about to open.
+pub async fn granted_for(store: &Store, customer_id: Uuid) -> Result<Vec<Stored>> {
+    let granted = State::VARIANTS.iter().filter(|state| state.is_granted()).map(State::to_string);
+    let theirs = Entity::find().filter(Column::CustomerId.eq(customer_id));
+    select(store, theirs.filter(Column::State.is_in(granted))).await
 }
 
 /// An unfinished ticket that asks for more time after `first`.

@@ -29,7 +29,7 @@ use crate::workflow::{App, Error, Result};
 const STATEMENTS_PER_REPLY: usize = 500;
 
 #[derive(OpenApi)]
-#[openapi(info(title = "Glassgate"), paths(create, list, show, credentials, wallet, resend, start, answer, end, abandon, note, statements, data, monitoring::sessions, monitoring::costly_statements, monitoring::cancel, monitoring::terminate), components(schemas(Problem)), security(("token" = [])))]
+#[openapi(info(title = "Glassgate"), paths(create, preview, list, show, credentials, wallet, resend, start, answer, end, abandon, note, statements, data, monitoring::sessions, monitoring::costly_statements, monitoring::cancel, monitoring::terminate), components(schemas(Problem)), security(("token" = [])))]
 struct Document;
 
 #[derive(utoipa::IntoResponses)]
@@ -120,6 +120,18 @@ pub async fn create(
     Ok(HttpResponse::Created()
         .insert_header((header::LOCATION, location))
         .json(detailed(&app, &stored).await?.0))
+}
+
+/// Check a request without filing it, and learn whether the customer has approved it ahead
+#[utoipa::path(post, path = "/api/v1/tickets/new/preview", request_body = NewTicket,
+    responses((status = 200, description = "What filing it now would do", body = requests::Preview), Problems))]
+pub async fn preview(
+    app: Data<App>,
+    Bearer(staff): Bearer,
+    body: Bytes,
+) -> Result<Json<requests::Preview>> {
+    requests::require_requester(&staff)?;
+    requests::preview(&app, &staff, &NewTicket::parse(&body)?).await.map(Json)
 }
 
 /// List tickets, newest first

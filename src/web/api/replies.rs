@@ -42,6 +42,8 @@ pub struct TicketBody {
     approvals_needed: u8,
     /// The approvers who have approved so far.
     approvers: Vec<String>,
+    /// True if consent that the customer had given ahead approved it, and nobody was asked.
+    is_approved_ahead: bool,
     target: TargetKind,
     recording: Recording,
     /// Where this database departs from what the access type promises.
@@ -209,6 +211,7 @@ impl TicketBody {
             follows: terms.follows.map(|first| first.ticket),
             approvals_needed: terms.approvals,
             approvers: ticket.consents.iter().map(|consent| consent.by.to_string()).collect(),
+            is_approved_ahead: ticket.is_approved_ahead(),
             ready_at: ticket.ready_at,
             outcome: ticket.outcome(),
             target: terms.target,

@@ -6,7 +6,7 @@ use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
 use chrono::TimeDelta;
 
-use super::{Form, locale, remember};
+use super::{Form, locale, remember, signing};
 use crate::site::Site;
 use crate::web::download::send;
 use crate::web::guards::{require_same_origin, source};
@@ -46,6 +46,7 @@ struct RecordPage<'a> {
     record: &'a Record,
     /// The token for the link to each of the record's proposals.
     tokens: Vec<String>,
+    settings_path: String,
     is_first_page: bool,
 }
 
@@ -97,7 +98,16 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
         with_cookie(redirect(site, "/history"), &cookie(site, "/history", COOKIE, pass, lifetime))
     };
     let outcome = match form.action.as_str() {
+        _ if !form.challenge_for.is_empty() => {
+            return signing::reply(&app, &form, Ok(history::sign_in_text(w)));
+        }
         "sign_out" => return back_with("", TimeDelta::zero()),
+        "open" if !form.passkey.is_empty() => {
+            match history::sign_in_with_passkey(&app, w, &form.passkey).await {
+                Ok(pass) => return back_with(&pass, approver_sessions::LIFETIME),
+                Err(error) => Err(error),
+            }
+        }
         "open" => match history::sign_in(&app, w, &form.email, &form.code).await {
             Ok(pass) => return back_with(&pass, approver_sessions::LIFETIME),
             Err(error) => Err(error),
@@ -105,7 +115,8 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
         _ => history::send_code(&app, w, &form.email, source(&request)).await,
     };
     let ((), mistakes) = Mistakes::split(outcome)?;
-    let asks_for_code = mistakes.general.is_none() && mistakes.of("email").is_none();
+    let asks_for_code =
+        mistakes.general.is_none() && mistakes.of("email").or(mistakes.of("passkey")).is_none();
     html(mistakes.status, &SignInPage { site, w, form: &form, mistakes: &mistakes, asks_for_code })
 }
 
@@ -122,6 +133,7 @@ pub async fn show(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> 
             w: &w,
             record: &record,
             tokens: reader.proposal_tokens(&app, &record)?,
+            settings_path: reader.settings_path(&app, &record.customer.slug)?,
             is_first_page: after.is_none(),
         },
     )

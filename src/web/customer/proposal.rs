@@ -4,7 +4,7 @@ use actix_web::web::{Bytes, Data};
 use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
 
-use super::{CodePrompt, Form, remember};
+use super::{CodePrompt, Form, remember, signing};
 use crate::domain::Standing;
 use crate::site::Site;
 use crate::web::guards::source;
@@ -41,8 +41,11 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
     let review = visit(&app, &request).await?;
     let form: Form = parse_form(&body)?;
     let outcome = match form.action.as_str() {
+        _ if form.prepares_a_signature() => {
+            return signing::reply(&app, &form, review.confirmation_text(&app.store).await);
+        }
         "send_code" => review.send_code(&app).await.map(Some),
-        "confirm" => review.confirm(&app, &form.code).await.map(|()| None),
+        "confirm" => review.confirm(&app, form.proof()).await.map(|()| None),
         "veto" => review.veto(&app, form.confirm == "yes").await.map(|()| None),
         _ => return Err(Error::field("action", "must be send_code, confirm or veto")),
     };

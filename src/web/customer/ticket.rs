@@ -4,7 +4,7 @@ use actix_web::web::{Bytes, Data};
 use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
 
-use super::{CodePrompt, Form, history, outage, remember};
+use super::{CodePrompt, Form, history, outage, remember, signing};
 use crate::clock;
 use crate::domain::data_use::DataUse;
 use crate::domain::{AccessType, Recording, State, Ticket, Time};
@@ -14,7 +14,7 @@ use crate::web::guards::{require_same_origin, source};
 use crate::web::page::{Mistakes, cookie, html, wanted_file, with_cookie};
 use crate::web::statements::{StatementList, StatementQuery};
 use crate::words::Words;
-use crate::workflow::consent::decisions::Visit;
+use crate::workflow::consent::decisions::{Options, Visit};
 use crate::workflow::consent::mailed_codes::CodeSending;
 use crate::workflow::consent::{approver_sessions, decisions};
 use crate::workflow::installation::keys;
@@ -41,6 +41,8 @@ struct TicketPage<'a> {
     is_by_link: bool,
     may_approve: bool,
     has_consented: bool,
+    options: Options,
+    settings_url: String,
     prompt: CodePrompt,
     form: &'a Form,
     mistakes: &'a Mistakes,
@@ -66,10 +68,21 @@ async fn visit(app: &App, request: &HttpRequest) -> Result<Visit> {
         }
     };
     remember(request, visit.w.locale);
+    show_pass(app, request, &mut visit);
+    Ok(visit)
+}
+
+pub(super) fn show_pass(app: &App, request: &HttpRequest, visit: &mut Visit) {
     if let Some(pass) = request.cookie(&pass_cookie(&visit.stored.ticket)) {
         visit.show_pass(app, pass.value());
     }
-    Ok(visit)
+}
+
+/// The text to sign. The query can narrow it, with the fields of the form that approves.
+pub async fn consent_text(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
+    let choice = Form::with_boxes(request.query_string().as_bytes())?.choice();
+    let to_sign = visit(&app, &request).await?.approval_text(&app, &choice).await;
+    signing::reply(&app, &Form::default(), to_sign)
 }
 
 pub async fn show(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
@@ -95,19 +108,35 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
     let form = Form::with_boxes(&body)?;
     if form.action == "revoke" && form.confirm == "yes" {
         let revoke = async || visit(&app, &request).await?.revoke(&app, true).await;
-        let outcome = outage::stop(&app, &request, revoke).await.map(|()| Done::default());
-        return outage::instead_of(&app, &request, render(&app, &request, &form, outcome)).await;
+        let stopped = outage::stop(&app, &request, revoke).await;
+        let page = async {
+            if form.withdraw == "yes" {
+                visit(&app, &request).await?.withdraw_ahead(&app).await?;
+            }
+            render(&app, &request, &form, stopped.map(|()| Done::default())).await
+        };
+        return outage::instead_of(&app, &request, page).await;
     }
     let visit = visit(&app, &request).await?;
     let (with_pass, done) =
         (|pass| Done { pass: Some(pass), ..Done::default() }, |()| Done::default());
     let outcome = match form.action.as_str() {
+        _ if form.prepares_a_signature() => {
+            let to_sign = match form.subject() {
+                "unlock" => visit.unlock_text(&app.store).await,
+                _ => visit.approval_text(&app, &form.choice()).await,
+            };
+            match signing::reply(&app, &form, to_sign) {
+                Ok(reply) => return Ok(reply),
+                Err(error) => Err(error),
+            }
+        }
         "send_code" => visit
             .send_code(&app)
             .await
             .map(|sending| Done { code_sending: Some(sending), pass: None }),
-        "approve" => visit.approve(&app, &form.code, &form.choice()).await.map(with_pass),
-        "unlock" => visit.unlock(&app, &form.code).await.map(with_pass),
+        "approve" => visit.approve(&app, form.proof(), &form.choice()).await.map(with_pass),
+        "unlock" => visit.unlock(&app, &form.code, &form.passkey).await.map(with_pass),
         "ask" => visit.ask(&app, &form.question).await.map(done),
         "deny" => visit.deny(&app, &form.reason).await.map(done),
         "revoke" => visit.revoke(&app, false).await.map(done),
@@ -134,14 +163,19 @@ async fn render(
     }
     let ticket = &visit.stored.ticket;
     let activity = activity::of(app, &visit.stored).await?;
+    let (options, token) = (visit.options(app).await?, request.match_info().get("token"));
+    let settings_path = token
+        .map_or_else(|| visit.settings_path(app), |token| Ok(format!("/t/{token}/settings")))?;
     let page = TicketPage {
         site: &app.site,
         w: &visit.w,
         now: clock::now(),
         stored: &visit.stored,
         ticket,
-        is_by_link: request.match_info().get("token").is_some(),
-        has_consented: ticket.has_consent_of(&visit.approver.email),
+        is_by_link: token.is_some(),
+        has_consented: options.has_consented,
+        options,
+        settings_url: format!("{}{settings_path}", app.site.base),
         may_approve: visit.approver.is_present(),
         prompt: CodePrompt {
             is_shown: mistakes.of("code").is_some() || visit.has_valid_code(app).await?,

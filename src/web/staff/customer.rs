@@ -89,6 +89,7 @@ pub(super) fn policy(typed: &Typed) -> TypedPolicy {
         decide_hours: typed.given("decide_hours"),
         require_case_id: typed.given("require_case_id"),
         require_tables: typed.given("require_tables"),
+        require_signature: typed.given("require_signature"),
         language: typed.given("language"),
         time_zone: typed.given("time_zone"),
     }
@@ -122,6 +123,7 @@ async fn change(app: &App, origin: &Origin, customer: &str, typed: &Typed) -> Re
             .await?
             .1
             .map_or_else(|| said("The policy is saved."), proposed),
+        "recover" => proposed(enrolment::recover(store, origin, customer).await?),
         "withdraw" => proposals::withdraw(store, origin, typed.get("proposal"))
             .await
             .map(|()| said("The change is withdrawn."))?,

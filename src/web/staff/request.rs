@@ -1,6 +1,6 @@
 //! The request form.
 
-use actix_web::web::Data;
+use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
 use serde::Deserialize;
@@ -12,6 +12,7 @@ use crate::site::Site;
 use crate::web::guards::{SignedIn, Submitted, source};
 use crate::web::page::{Mistakes, html, parse_form, parse_query, redirect};
 use crate::workflow::staff::drafts;
+use crate::workflow::tickets::requests::Preview;
 use crate::workflow::tickets::terms::Request;
 use crate::workflow::tickets::{lookup, requests};
 use crate::workflow::{App, Result};
@@ -34,6 +35,10 @@ impl RequestPage<'_> {
 
     fn databases(&self) -> &[String] {
         self.chosen().map_or(&[], |customer| &customer.databases)
+    }
+
+    fn has_consent_ahead(&self) -> bool {
+        self.chosen().is_some_and(|customer| !customer.ahead.is_empty())
     }
 
     fn has_secret(&self) -> bool {
@@ -110,4 +115,11 @@ pub async fn submit(
         Ok(stored) => Ok(redirect(&app.site, &format!("/tickets/{}", stored.ticket.id))),
         Err(error) => render(&app, &by, &typed, &Mistakes::from_error(error)?).await,
     }
+}
+
+/// Called as the operator fills in the form, if the customer has given consent ahead.
+pub async fn preview(app: Data<App>, Submitted { by, body }: Submitted) -> Result<Json<Preview>> {
+    // The reason makes no difference, and may not be written yet.
+    let typed = Request { reason: "A preview".into(), ..parse_form(&body)? };
+    requests::preview(&app, &by.staff, &typed).await.map(Json)
 }

@@ -24,21 +24,22 @@ pub struct Suggestion {
     pub with_secret: Vec<String>,
     /// The rules of the customer's policy that differ from the default.
     pub rules: String,
+    /// What the customer has approved ahead, if anything.
+    pub ahead: String,
 }
 
 pub async fn suggestions(app: &App, typed: &str) -> Result<Vec<Suggestion>> {
     let found = choices(&app.store, typed, SUGGESTED).await?.into_iter();
-    Ok(found
-        .map(|Choice { customer: Customer { slug, name, policy, .. }, databases, with_secret }| {
-            Suggestion {
-                slug,
-                name,
-                databases,
-                with_secret,
-                rules: Words::default().own_rules(&policy),
-            }
-        })
-        .collect())
+    let w = Words::default();
+    let suggestion = |Choice { customer, databases, with_secret, consents_ahead }| {
+        let Customer { slug, name, policy, .. } = customer;
+        let ahead = consents_ahead.iter().map(|limits| {
+            format!("Approved ahead by {}: {}", limits.by, w.limits_ahead(limits).join(" "))
+        });
+        let ahead = ahead.collect::<Vec<_>>().join("\n");
+        Suggestion { slug, name, databases, with_secret, rules: w.own_rules(&policy), ahead }
+    };
+    Ok(found.map(suggestion).collect())
 }
 
 /// Called while the operator types.

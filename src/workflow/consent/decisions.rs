@@ -2,26 +2,28 @@
 
 use std::net::IpAddr;
 
-use super::approver_sessions;
 use super::mailed_codes::{CodeSending, MailedCode, Purpose};
+use super::proofs::{Means, Proof, ToSign};
+use super::{ahead, approver_sessions, settings};
 use crate::domain::{
-    Access, AccessType, Event, Hours, Origin, REASON_LIMIT, Ticket, checked_paragraph, optional,
-    scope,
+    Access, AccessType, Event, Hours, Origin, REASON_LIMIT, Ticket, Time, checked_paragraph,
+    optional, scope,
 };
 use crate::links::{Audience, Shown};
 use crate::record::Fact;
 use crate::record::statements::StatementText;
 use crate::store::consent::approvals;
 use crate::store::consent::approvers::{Approver, Roster};
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::record::statement_pages;
 use crate::store::record::statement_pages::{Page, Selection};
 use crate::store::staff::users;
 use crate::store::tickets::Stored;
-use crate::store::{Tx, customers, tickets};
+use crate::store::{Store, Tx, customers, tickets};
 use crate::words::Words;
 use crate::workflow::record::downloads;
 use crate::workflow::record::downloads::Download;
-use crate::workflow::tickets::transitions::Change;
+use crate::workflow::tickets::transitions::{Change, Evidence};
 use crate::workflow::tickets::{conversation, lifecycle};
 use crate::workflow::{App, Error, Result};
 use crate::{clock, links};
@@ -32,7 +34,7 @@ pub struct Visit {
     pub approver: Approver,
     pub w: Words,
     pub(in crate::workflow) origin: Origin,
-    /// Whether this browser has entered a code, and so may read SQL.
+    /// Whether this browser has entered a code or has signed, and so may read SQL.
     pub is_unlocked: bool,
 }
 
@@ -41,8 +43,18 @@ pub struct Visit {
 pub struct Choice {
     pub access_type: String,
     pub duration_hours: String,
-    pub tables: Vec<String>,
+    /// `None` is all that were asked for.
+    pub tables: Option<Vec<String>>,
     pub reveal: Vec<String>,
+}
+
+/// What a ticket's page offers its approver.
+pub struct Options {
+    pub means: Means,
+    /// Whether they have given an approval that still counts.
+    pub has_consented: bool,
+    /// Whether a consent that approved the ticket ahead would approve another.
+    pub is_ahead_in_force: bool,
 }
 
 /// Reads only, so that a mail scanner that follows the link changes nothing.
@@ -118,16 +130,16 @@ impl Visit {
     async fn begin_with_codes<'a>(&self, app: &'a App) -> Result<(Change<'a>, Roster)> {
         let change = Change::begin(app, self.stored.ticket.id).await?;
         if change.ticket().granted.is_none() {
-            self.require_undecided(&change)?;
+            self.require_undecided(change.ticket(), change.now)?;
         }
         let roster = require_present(&change.tx, &self.approver, &self.w).await?;
         Ok((change, roster))
     }
 
-    fn require_undecided(&self, change: &Change<'_>) -> Result<()> {
-        let (ticket, w) = (change.ticket(), &self.w);
+    fn require_undecided(&self, ticket: &Ticket, now: Time) -> Result<()> {
+        let w = &self.w;
         Err(Error::Conflict(match (ticket.approvers(), &ticket.denied_by) {
-            _ if ticket.awaits_decision_at(change.now) => return Ok(()),
+            _ if ticket.awaits_decision_at(now) => return Ok(()),
             (Some(approvers), _) => w.with("person", approvers).say("settled-approved"),
             (_, Some(approver)) => w.with("person", approver).say("settled-denied"),
             _ => w
@@ -173,27 +185,103 @@ impl Visit {
         Ok(sending)
     }
 
+    pub async fn options(&self, app: &App) -> Result<Options> {
+        let ticket = &self.stored.ticket;
+        let now = Arrangements::of(&app.store, self.approver.customer_id).await?;
+        let used = ticket.consents_ahead();
+        Ok(Options {
+            means: Means::of(&app.site, &self.approver, &now),
+            has_consented: now.counts(ticket, &self.approver.email) == Some(true),
+            is_ahead_in_force: now
+                .ahead
+                .in_force(clock::now())
+                .any(|given| used.contains(&given.limits.id)),
+        })
+    }
+
+    /// For an approver who has come through their history, and so has no link.
+    pub fn settings_path(&self, app: &App) -> Result<String> {
+        let (Approver { id, customer_id, .. }, keys) = (&self.approver, &app.store.keys);
+        Ok(settings::path(keys, *customer_id, *id, clock::now() + approver_sessions::LIFETIME)?)
+    }
+
+    pub async fn unlock_text(&self, store: &Store) -> Result<ToSign> {
+        let now = Arrangements::of(store, self.approver.customer_id).await?;
+        ToSign::new(store, &self.approver, &now, &self.w, |signer| {
+            signer.possession("I read the statements", None)
+        })
+        .await
+    }
+
     /// Returns an approver session, with which this browser may read the statements for a while.
-    pub async fn unlock(&self, app: &App, typed_code: &str) -> Result<String> {
-        let (Change { tx, stored, now, .. }, _) = self.begin_with_codes(app).await?;
-        self.code(app, &stored.ticket).check(tx, typed_code, now).await?;
+    pub async fn unlock(&self, app: &App, typed_code: &str, passkey: &str) -> Result<String> {
+        let (Change { mut tx, stored, now, .. }, _) = self.begin_with_codes(app).await?;
+        if passkey.is_empty() {
+            tx = self.code(app, &stored.ticket).check(tx, typed_code, now).await?;
+        } else {
+            self.unlock_text(&tx).await?.check(app, &tx, Proof::Passkey(passkey), now).await?;
+        }
+        tx.commit().await?;
         Ok(approver_sessions::issue(&app.store.keys, &self.scope(), now)?)
     }
 
-    /// Approving needs a code too, so this returns an approver session as `unlock` does.
-    pub async fn approve(&self, app: &App, typed_code: &str, choice: &Choice) -> Result<String> {
+    async fn text_of(
+        &self,
+        store: &Store,
+        now: &Arrangements,
+        ticket: &Ticket,
+        chosen: &Access,
+    ) -> Result<ToSign> {
+        ToSign::new(store, &self.approver, now, &self.w, |signer| {
+            signer.approval(
+                ticket.id,
+                &ticket.terms,
+                ticket.decide_by,
+                &ticket.access().and(chosen),
+            )
+        })
+        .await
+    }
+
+    /// What the approver signs to approve `choice`.
+    pub async fn approval_text(&self, app: &App, choice: &Choice) -> Result<ToSign> {
+        let ticket = &self.stored.ticket;
+        self.require_undecided(ticket, clock::now())?;
+        let now = Arrangements::of(&app.store, self.approver.customer_id).await?;
+        self.text_of(&app.store, &now, ticket, &self.chosen(ticket, choice)?).await
+    }
+
+    /// Approving proves as much as `unlock`, so this returns an approver session too.
+    pub async fn approve(&self, app: &App, proof: Proof<'_>, choice: &Choice) -> Result<String> {
         let (mut change, roster) = self.begin_with_codes(app).await?;
-        self.require_undecided(&change)?;
-        if change.ticket().has_consent_of(&self.approver.email) {
+        let (ticket, me) = (&change.stored.ticket, &self.approver.email);
+        self.require_undecided(ticket, change.now)?;
+        let now = Arrangements::of(&change.tx, self.approver.customer_id).await?;
+        if now.counts(ticket, me) == Some(true) {
             return Err(Error::Conflict(self.w.say("already-consented")));
         }
-        let access = self.chosen(change.ticket(), choice)?;
-        change.tx =
-            self.code(app, &change.stored.ticket).check(change.tx, typed_code, change.now).await?;
-        let approvers = roster.present().into_iter().map(|approver| approver.email).collect();
-        let event = Event::Approve { by: self.approver.email.clone(), access, approvers };
-        change.apply(event, &self.origin).await?;
-        approvals::insert(&change.tx, change.ticket(), &self.approver, change.now).await?;
+        let access = self.chosen(ticket, choice)?;
+        let consent = match proof {
+            Proof::Code(typed) if !now.requires_signature() => {
+                change.tx = self.code(app, ticket).check(change.tx, typed, change.now).await?;
+                None
+            }
+            _ => {
+                let to_sign = self.text_of(&change.tx, &now, ticket, &access).await?;
+                Some(to_sign.check(app, &change.tx, proof, change.now).await?)
+            }
+        };
+        let approvers = roster.present().into_iter().map(|approver| approver.email);
+        let event = Event::Approve {
+            by: me.clone(),
+            access,
+            key: consent.as_ref().map(|consent| consent.key.fingerprint()),
+            approvers: approvers
+                .filter(|email| email == me || now.counts(ticket, email) != Some(false))
+                .collect(),
+        };
+        change.apply_with(event, Evidence { consent, ahead: vec![] }, &self.origin).await?;
+        approvals::save(&change.tx, change.ticket(), &self.approver, change.now).await?;
         let pass = approver_sessions::issue(&app.store.keys, &self.scope(), change.now)?;
         change.commit().await.map(|_| pass)
     }
@@ -215,7 +303,8 @@ impl Visit {
             }
             false => Err(wider(field)),
         };
-        let tables = ticked("table", asked.tables.as_deref().unwrap_or_default(), &choice.tables)?;
+        let offered = asked.tables.as_deref().unwrap_or_default();
+        let tables = ticked("table", offered, choice.tables.as_deref().unwrap_or(offered))?;
         let mut reveal = ticked("reveal", &asked.reveal, &choice.reveal)?;
         // Another approver may have unticked some already.
         if let Some(left) = left.tables {
@@ -254,10 +343,17 @@ impl Visit {
 
     pub async fn deny(&self, app: &App, typed_reason: &str) -> Result<()> {
         let mut change = Change::begin(app, self.stored.ticket.id).await?;
-        self.require_undecided(&change)?;
+        self.require_undecided(change.ticket(), change.now)?;
         let reason = self.text("reason", typed_reason)?;
         change.apply(Event::Deny { by: self.approver.email.clone(), reason }, &self.origin).await?;
         change.commit().await.map(drop)
+    }
+
+    /// Withdraws the consents that approved this ticket ahead, so that the next request asks.
+    pub async fn withdraw_ahead(&self, app: &App) -> Result<()> {
+        let (Approver { customer_id, email, .. }, ids) =
+            (&self.approver, self.stored.ticket.consents_ahead());
+        ahead::withdraw(app, *customer_id, email, &self.origin, &ids, true).await
     }
 
     pub async fn revoke(&self, app: &App, confirmed: bool) -> Result<()> {

@@ -112,7 +112,10 @@ impl Stopper {
 
     pub fn with_history_pass(app: &App, pass: &str, ticket_id: Uuid) -> Option<Self> {
         let open = app.emergency_stops.open_ticket(ticket_id)?;
-        let approver_id = open.roster.present_as(&history::holder_of(app, pass)?)?.id;
+        let (email, only) = history::holder_of(app, pass)?;
+        let approver = open.roster.present_as(&email)?;
+        let approver_id =
+            only.is_none_or(|id| approver.customer_id == id).then_some(approver.id)?;
         Some(Self { ticket_id, approver_id, link: None, locale: Some(open.locale) })
     }
 

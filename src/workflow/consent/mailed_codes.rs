@@ -10,12 +10,12 @@ use crate::domain::{Email, Locale, Origin, Ticket, Time};
 use crate::notify::letter::Letter;
 use crate::notify::{Notice, Outgoing};
 use crate::record::{Fact, Leaf};
-use crate::store::Tx;
 use crate::store::consent::approvers::Approver;
 use crate::store::consent::codes::Codes;
 use crate::store::queues::outbox;
 use crate::store::rate_limits::RateLimit;
 use crate::store::record::logs;
+use crate::store::{Tx, customers};
 use crate::words::Words;
 use crate::workflow::notifications::ticket_mail::Post;
 use crate::workflow::{App, Error, Result};
@@ -37,6 +37,8 @@ pub enum CodeSending {
 pub(in crate::workflow) enum Purpose<'a> {
     /// To approve the ticket, or to read its statements.
     Ticket(&'a Ticket, &'a Approver, &'a Origin),
+    /// To change the settings of the approver with this id.
+    Settings(Uuid),
     /// To confirm the proposal with this id.
     Proposal(Uuid),
     /// To sign in to the history, with the locale for the mail. An address that is not an approver's
@@ -55,7 +57,7 @@ impl MailedCode<'_> {
     fn subject_id(&self) -> Uuid {
         match self.purpose {
             Purpose::Ticket(ticket, ..) => ticket.id,
-            Purpose::Proposal(id) => id,
+            Purpose::Proposal(id) | Purpose::Settings(id) => id,
             Purpose::History(_) => Uuid::nil(),
         }
     }
@@ -142,6 +144,15 @@ impl MailedCode<'_> {
         Err(locked_until.map_or_else(wrong, |until| self.locked(until)))
     }
 
+    /// Like [`Self::check`], and commits. The other codes are forgotten: whoever asks for more now reads
+    /// the mailbox, and is not flooding it.
+    pub async fn check_and_keep(&self, tx: Tx, typed: &str, now: Time) -> Result<()> {
+        let tx = self.check(tx, typed, now).await?;
+        let codes = Codes::load(&tx, self.subject_id(), self.holder).await?;
+        codes.delete_all_but(&tx, &typed.split_whitespace().collect::<String>()).await?;
+        Ok(tx.commit().await?)
+    }
+
     async fn mail_code(
         &self,
         tx: &Tx,
@@ -153,11 +164,13 @@ impl MailedCode<'_> {
         let letter = match self.purpose {
             Purpose::Ticket(ticket, approver, _) => {
                 let post = Post { tx, site, ticket, now };
-                return post
-                    .tell(slice::from_ref(approver), Notice::Code { code, expires_at })
-                    .await;
+                let approves = ticket.granted.is_none()
+                    && !customers::get(tx, approver.customer_id).await?.policy.require_signature;
+                let notice = Notice::Code { code, expires_at, approves };
+                return post.tell(slice::from_ref(approver), notice).await;
             }
             Purpose::Proposal(_) => self.w.letter("mail-code-proposal"),
+            Purpose::Settings(_) => self.w.letter("mail-code-settings"),
             Purpose::History(Some(locale)) => {
                 Words::new(locale, &site.provider).letter("mail-code-history")
             }
@@ -174,7 +187,7 @@ impl MailedCode<'_> {
                 let leaf = Leaf::new(Fact::CodesLocked { until }, origin, now).about(ticket.id);
                 logs::append(tx, ticket.terms.customer.id, leaf).await
             }
-            Purpose::Proposal(_) => {
+            Purpose::Proposal(_) | Purpose::Settings(_) => {
                 self.queue(tx, "codes_locked", self.w.at(&until).letter("mail-codes-paused"), now)
                     .await
             }

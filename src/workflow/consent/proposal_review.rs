@@ -4,15 +4,17 @@ use std::net::IpAddr;
 
 use super::decisions::require_present;
 use super::mailed_codes::{CodeSending, MailedCode, Purpose};
+use super::proofs::{Means, Proof, ToSign};
 use crate::domain::{Origin, Policy, Proposal, Standing, Time};
 use crate::links::{Audience, Shown};
 use crate::record::{Fact, Leaf};
 use crate::store::consent::approvers::{Approver, Roster};
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::consent::proposals;
 use crate::store::consent::proposals::StoredProposal;
 use crate::store::customers::databases;
-use crate::store::record::{configuration_log, logs};
-use crate::store::{Tx, customers};
+use crate::store::record::logs;
+use crate::store::{Store, Tx, customers};
 use crate::words::Words;
 use crate::workflow::customers::enrolment;
 use crate::workflow::customers::proposal_notices::Logged;
@@ -23,7 +25,9 @@ use crate::{clock, links};
 pub struct Review {
     pub proposal: Proposal,
     pub approver: Approver,
-    pub takes_effect_at: Time,
+    /// `None` if it takes a signature.
+    pub takes_effect_at: Option<Time>,
+    pub means: Means,
     /// The customer's current policy. It is only set while the proposal is waiting.
     pub policy_in_force: Option<Policy>,
     pub w: Words,
@@ -50,11 +54,11 @@ pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Rev
     let w = Words::new(customer.policy.locale(), &app.site.provider)
         .with("customer", customer.name)
         .with("approver", &approver.email);
+    let arrangements = Arrangements::of(store, customer.id).await?;
     Ok(Review {
         takes_effect_at: Logged::of(store, &proposal).await?.takes_effect_at(&proposal, now),
-        policy_in_force: configuration_log::policy(store, customer.id)
-            .await?
-            .filter(|_| proposal.is_open()),
+        means: Means::of(&app.site, &approver, &arrangements),
+        policy_in_force: arrangements.policy.filter(|_| proposal.is_open()),
         proposal,
         approver,
         w,
@@ -95,20 +99,38 @@ impl Review {
         self.code(app).send(tx, now).await
     }
 
-    pub async fn confirm(&self, app: &App, code: &str) -> Result<()> {
-        let (tx, now) = (enrolment::begin(&app.store).await?, clock::now());
+    pub async fn confirmation_text(&self, store: &Store) -> Result<ToSign> {
+        let now = Arrangements::of(store, self.proposal.customer_id).await?;
+        ToSign::new(store, &self.approver, &now, &self.w, |signer| {
+            signer.confirmation(self.proposal.id, &self.proposal.change)
+        })
+        .await
+    }
+
+    pub async fn confirm(&self, app: &App, proof: Proof<'_>) -> Result<()> {
+        let (mut tx, now) = (enrolment::begin(&app.store).await?, clock::now());
         let mut stored = self.if_open(&tx).await?;
         require_present(&tx, &self.approver, &self.w).await?;
         if let Some(database_id) = stored.replaces {
             // A new address needs this lock, which must be taken before the log's.
             databases::lock(&tx, database_id).await?;
         }
-        let tx = self.code(app).check(tx, code, now).await?;
+        if matches!(stored.proposal.standing, Standing::Confirmed { .. }) {
+            return Err(Error::Conflict(self.w.say("proposal-settled")));
+        }
+        let consent = match proof {
+            Proof::Code(code) if !Logged::of(&tx, &self.proposal).await?.requires_signature() => {
+                tx = self.code(app).check(tx, code, now).await?;
+                None
+            }
+            _ => Some(self.confirmation_text(&tx).await?.check(app, &tx, proof, now).await?),
+        };
         stored.proposal.standing = Standing::Confirmed { by: self.approver.email.clone() };
         proposals::save(&tx, &stored, now).await?;
         let fact = Fact::ProposalConfirmed {
             proposal: self.proposal.id,
             change: self.proposal.change.clone(),
+            consent,
         };
         logs::append(&tx, self.proposal.customer_id, Leaf::new(fact, &self.origin(), now)).await?;
         apply_if_due(&tx, &app.site, stored).await?;

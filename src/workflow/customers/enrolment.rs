@@ -10,8 +10,10 @@ use crate::domain::{
     Email, Fields, NAME_LIMIT, Origin, Policy, Proposal, Proposed, Slug, Standing, TypedPolicy,
     addresses, line,
 };
+use crate::record::signing::SignedConsent;
 use crate::record::{Fact, Leaf};
 use crate::store::consent::approvers::Roster;
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::consent::{approvers, proposals};
 pub use crate::store::customers::Customer;
 use crate::store::record::logs;
@@ -63,6 +65,19 @@ fn require_reachable(policy: &Policy, approvers: usize) -> Result<()> {
     Ok(())
 }
 
+fn require_keys(policy: &Policy, holders: usize) -> Result<()> {
+    if policy.require_signature && holders < usize::from(policy.approvals) {
+        return Err(Error::field(
+            "require_signature",
+            format!(
+                "needs as many approvers with a key as the policy needs approvals, which is {}, and {holders} have one: approvers add keys in their settings, which their mailed links lead to",
+                policy.approvals
+            ),
+        ));
+    }
+    Ok(())
+}
+
 pub async fn add_customer(
     store: &Store,
     origin: &Origin,
@@ -102,6 +117,7 @@ pub(in crate::workflow) async fn insert_customer(
         return Err(Error::field("approver", "at least one is needed"));
     }
     require_reachable(&policy, approvers.len())?;
+    require_keys(&policy, 0)?;
     let now = clock::now();
     let customer =
         Customer { id: Uuid::new_v4(), slug: slug.as_str().into(), name, policy, intact: true };
@@ -203,30 +219,15 @@ pub async fn set_policy(
         require_reachable(&wanted, Roster::of(&tx, customer.id).await?.present().len())?;
     }
     let (at_once, looser) = customer.policy.towards(&wanted);
-    // A waiting proposal to loosen a rule would otherwise undo the stricter rule a day later.
-    if at_once.rules() != customer.policy.rules() {
-        for earlier in proposals::with_subject(&tx, customer.id, "policy")
-            .await?
-            .into_iter()
-            .filter(|earlier| earlier.proposal.is_open())
-        {
-            call_off(&tx, origin, earlier, Standing::Withdrawn).await?;
-        }
+    if (at_once.require_signature, at_once.approvals)
+        != (customer.policy.require_signature, customer.policy.approvals)
+    {
+        require_keys(
+            &at_once,
+            Arrangements::of(&tx, customer.id).await?.keyring.holders(|_| true),
+        )?;
     }
-    if at_once != customer.policy {
-        customer.policy = at_once.clone();
-        customers::save_policy(&tx, &customer).await?;
-        announce(
-            &tx,
-            customer.id,
-            Leaf::new(
-                Fact::PolicyChanged { policy: at_once, proposal: None },
-                origin,
-                clock::now(),
-            ),
-        )
-        .await?;
-    }
+    tighten(&tx, origin, &mut customer, at_once, None).await?;
     let proposal = match looser {
         Some(rules) => {
             Some(propose(&tx, origin, customer.id, Proposed::Policy { rules }, None).await?)
@@ -235,6 +236,45 @@ pub async fn set_policy(
     };
     tx.commit().await?;
     Ok((customer.policy, proposal))
+}
+
+/// Puts a policy in force that is no looser than the customer's. `tx` holds the customer's lock.
+pub(in crate::workflow) async fn tighten(
+    tx: &Tx,
+    origin: &Origin,
+    customer: &mut Customer,
+    policy: Policy,
+    consent: Option<Box<SignedConsent>>,
+) -> Result<()> {
+    // A waiting proposal to loosen a rule would otherwise undo the stricter rule a day later.
+    if policy.rules() != customer.policy.rules() {
+        let earlier = proposals::with_subject(tx, customer.id, "policy").await?.into_iter();
+        for earlier in earlier.filter(|earlier| earlier.proposal.is_open()) {
+            call_off(tx, origin, earlier, Standing::Withdrawn).await?;
+        }
+    }
+    if policy != customer.policy {
+        customer.policy = policy.clone();
+        customers::save_policy(tx, customer).await?;
+        let fact = Fact::PolicyChanged { policy, proposal: None, consent };
+        announce(tx, customer.id, Leaf::new(fact, origin, clock::now())).await?;
+    }
+    Ok(())
+}
+
+/// Starts the slow way back to codes, for a customer none of whose approvers can do that.
+pub async fn recover(store: &Store, origin: &Origin, customer: &str) -> Result<Proposal> {
+    let tx = begin(store).await?;
+    let customer = find_customer(&tx, customer).await?.in_force(&tx).await?;
+    if !customer.policy.require_signature {
+        return Err(Error::field(
+            "customer",
+            "does not require signatures, so there is nothing to recover",
+        ));
+    }
+    let proposal = propose(&tx, origin, customer.id, Proposed::Recovery, None).await?;
+    tx.commit().await?;
+    Ok(proposal)
 }
 
 pub async fn list(store: &Store) -> Result<Vec<Customer>> {

@@ -1,6 +1,6 @@
 //! A proposal's status according to the log, and the notices that its approvers have yet to get.
 
-use crate::domain::{Delivery, Notices, Origin, Proposal, Standing, Time};
+use crate::domain::{Delivery, Notices, Origin, Policy, Proposal, Proposed, Standing, Time};
 use crate::record::{Fact, Leaf};
 use crate::site::Site;
 use crate::store::consent::approvers::Roster;
@@ -14,6 +14,8 @@ use crate::workflow::notifications::changes::{record_notice, tell_of_entry};
 pub(in crate::workflow) struct Logged {
     entries: Vec<ConfigurationEntry>,
     pub notices: Notices,
+    /// The customer's policy now.
+    pub policy: Option<Policy>,
 }
 
 impl Logged {
@@ -35,7 +37,8 @@ impl Logged {
                 notices
             }
         };
-        Ok(Self { entries, notices })
+        let policy = configuration_log::policy(store, proposal.customer_id).await?;
+        Ok(Self { entries, notices, policy })
     }
 
     /// An old copy of the row still decrypts, so only the log shows that the proposal is settled.
@@ -51,10 +54,20 @@ impl Logged {
         })
     }
 
-    pub fn takes_effect_at(&self, proposal: &Proposal, now: Time) -> Time {
+    pub fn requires_signature(&self) -> bool {
+        self.policy.as_ref().is_some_and(|policy| policy.require_signature)
+    }
+
+    /// `None` if only a signature can put it into effect.
+    pub fn takes_effect_at(&self, proposal: &Proposal, now: Time) -> Option<Time> {
+        let is_signed = |entry: &ConfigurationEntry| {
+            entry.is_vouched && entry.leaf.fact.signed_consent().is_some()
+        };
+        let lacks_a_signature = self.requires_signature() && !self.entries.iter().any(is_signed);
         match proposal.standing {
-            Standing::Waiting => self.notices.takes_effect_at(now),
-            _ => now,
+            _ if lacks_a_signature && proposal.change != Proposed::Recovery => None,
+            Standing::Waiting => Some(self.notices.takes_effect_at(now)),
+            _ => Some(now),
         }
     }
 

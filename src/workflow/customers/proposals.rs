@@ -10,9 +10,11 @@ use crate::domain::{NOTICE_PERIOD, Origin, Proposal, Proposed, Standing, Time, b
 use crate::record::{Fact, Leaf};
 use crate::site::Site;
 use crate::store::consent::approvers::Roster;
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::consent::proposals::StoredProposal;
 use crate::store::consent::{approvers, proposals};
 use crate::store::customers::databases::Database;
+use crate::store::record::configuration_log;
 use crate::store::{Store, Tx, customers};
 use crate::workflow::notifications::changes::announce;
 use crate::workflow::{App, Error, Result};
@@ -23,7 +25,8 @@ const PATIENCE: TimeDelta = TimeDelta::seconds(5);
 pub struct Waiting {
     pub proposal: Proposal,
     pub customer_slug: String,
-    pub takes_effect_at: Time,
+    /// `None` if it takes a signature.
+    pub takes_effect_at: Option<Time>,
     /// Whether the proposal waits longer because the mail server refused every notice.
     pub is_unreachable: bool,
 }
@@ -51,6 +54,9 @@ pub(in crate::workflow) async fn propose(
         proposed_by: origin.actor.clone(),
         proposed_at: now,
         standing: Standing::Waiting,
+        needed_a_signature: configuration_log::policy(tx, customer_id)
+            .await?
+            .is_some_and(|policy| policy.require_signature),
     };
     let (database, replaces) = database.unzip();
     let stored = StoredProposal { proposal, database, replaces: replaces.flatten() };
@@ -135,13 +141,22 @@ pub(in crate::workflow) async fn apply_if_due(
         return Ok(proposals::save(tx, &stored, now).await?);
     }
 
-    let due_at = logged.takes_effect_at(&stored.proposal, now);
+    let takes_effect_at = logged.takes_effect_at(&stored.proposal, now);
+    // One that is not signed lapses with its link, and at once if only a code has confirmed it.
+    let due_at = takes_effect_at.unwrap_or_else(|| match stored.proposal.standing {
+        Standing::Waiting => logged.notices.slow_end(),
+        _ => now,
+    });
     if now < due_at {
         logged.send_what_is_due(tx, site, &stored.proposal, now).await?;
         let reminder = logged.notices.next_reminder().map(|time| time.max(now + NOTICE_PERIOD));
         return Ok(
             proposals::postpone(tx, id, reminder.map_or(due_at, |time| time.min(due_at))).await?
         );
+    }
+
+    if takes_effect_at.is_none() {
+        return call_off(tx, &Origin::SYSTEM, stored, Standing::Withdrawn).await;
     }
 
     customers::lock(tx, customer_id).await?;
@@ -152,11 +167,23 @@ pub(in crate::workflow) async fn apply_if_due(
             approvers::insert(tx, customer_id, &email, now).await?;
             record(Fact::ApproverAdded { email, proposal: id }).await?;
         }
-        (Proposed::Policy { rules }, _) => {
-            let mut customer = customers::get(tx, customer_id).await?.in_force(tx).await?;
-            customer.policy = customer.policy.loosened(&rules);
+        (Proposed::Key { email, key }, _) => {
+            let is_present = Roster::of(tx, customer_id).await?.present_as(&email).is_some();
+            if !is_present || !Arrangements::of(tx, customer_id).await?.keyring.is_new(&key) {
+                return call_off(tx, &Origin::SYSTEM, stored, Standing::Withdrawn).await;
+            }
+            record(Fact::ApproverKeyAdded { email, key, proposal: Some(id) }).await?;
+        }
+        (change @ (Proposed::Policy { .. } | Proposed::Recovery), _) => {
+            let mut customer =
+                customers::get(tx, customer_id).await?.with_policy(logged.policy.clone());
+            customer.policy = customer.policy.loosened(&change.rules().unwrap_or_default());
             customers::save_policy(tx, &customer).await?;
-            record(Fact::PolicyChanged { policy: customer.policy, proposal: Some(id) }).await?;
+            if logged.requires_signature() && !customer.policy.require_signature {
+                call_off_others(tx, customer_id, id).await?;
+            }
+            let policy = customer.policy;
+            record(Fact::PolicyChanged { policy, proposal: Some(id), consent: None }).await?;
         }
         (Proposed::Unhide { name, target_identity, columns }, _) => {
             record(Fact::ColumnsUnhidden { name, target_identity, columns, proposal: id }).await?
@@ -186,4 +213,14 @@ pub(in crate::workflow) async fn apply_if_due(
     }
     (stored.proposal.standing, stored.database) = (Standing::Applied, None);
     Ok(proposals::save(tx, &stored, now).await?)
+}
+
+/// The approvers were told that these need a signature, so they must not now take effect by silence.
+async fn call_off_others(tx: &Tx, customer_id: Uuid, except: Uuid) -> Result<()> {
+    for other in proposals::open(tx, Some(customer_id)).await? {
+        if other.proposal.id != except && other.proposal.is_open() {
+            call_off(tx, &Origin::SYSTEM, other, Standing::Withdrawn).await?;
+        }
+    }
+    Ok(())
 }

@@ -2,7 +2,9 @@
 
 use uuid::Uuid;
 
-use crate::domain::{NAME_LIMIT, Time, line, optional};
+use crate::clock;
+use crate::domain::{ConsentAhead, NAME_LIMIT, Time, line, optional};
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::customers::database_list::ListedDatabase;
 use crate::store::customers::{Customer, database_list, databases};
 use crate::store::tickets::ticket_list;
@@ -20,6 +22,8 @@ pub struct Choice {
     pub databases: Vec<String>,
     /// The customer's databases for which a request can name a secret version.
     pub with_secret: Vec<String>,
+    /// Filled in only for the customer whose slug was typed in full.
+    pub consents_ahead: Vec<ConsentAhead>,
 }
 
 async fn matching(store: &Store, typed: &str, limit: usize) -> Result<Vec<Customer>> {
@@ -66,6 +70,14 @@ pub async fn choices(store: &Store, typed: &str, limit: usize) -> Result<Vec<Cho
             .map(|database| database.name.clone())
             .collect(),
         customer,
+        consents_ahead: vec![],
     };
-    Ok(found.into_iter().map(choice).collect())
+    let mut choices: Vec<Choice> = found.into_iter().map(choice).collect();
+    let is_named = |choice: &&mut Choice| choice.customer.slug.eq_ignore_ascii_case(typed.trim());
+    if let Some(named) = choices.iter_mut().find(is_named) {
+        let ahead = Arrangements::of(store, named.customer.id).await?.ahead;
+        named.consents_ahead =
+            ahead.in_force(clock::now()).map(|given| given.limits.clone()).collect();
+    }
+    Ok(choices)
 }

@@ -1,10 +1,14 @@
 //! Finds faults and risks in the ledger's set-up, and says how to fix each.
 
+use std::collections::BTreeSet;
+
 use chrono::TimeDelta;
 
 use crate::clock;
-use crate::domain::Email;
+use crate::domain::{ApproverKey, Email};
+use crate::site::Site;
 use crate::store::Store;
+use crate::store::consent::arrangements::{self, Arrangements};
 use crate::store::queues::outbox;
 use crate::store::schema::{installation, privileges};
 use crate::store::staff::users;
@@ -66,4 +70,29 @@ pub async fn of_ledger(store: &Store) -> Result<Vec<Finding>> {
         .chain(pooler)
         .chain(findings.into_iter().filter_map(|(holds, finding)| holds.then_some(finding)))
         .collect())
+}
+
+/// Passkeys work only under the host name for which they were made.
+pub async fn of_passkeys(store: &Store, site: &Site) -> Result<Option<Finding>> {
+    let (host, mut orphans, mut earlier_hosts) = (site.passkey_host(), 0, BTreeSet::new());
+    for customer_id in arrangements::customers_with(store, "approver_key.added").await? {
+        for held in Arrangements::of(store, customer_id).await?.keyring.all() {
+            if let ApproverKey::Passkey { rp_id, .. } = &held.key
+                && !held.key.works_at(host.as_deref())
+            {
+                orphans += 1;
+                earlier_hosts.insert(rp_id.clone());
+            }
+        }
+    }
+    let earlier_hosts = earlier_hosts.into_iter().collect::<Vec<_>>().join(", ");
+    Ok(match (orphans, host) {
+        (0, Some(_)) => None,
+        (0, None) => Some(Finding::Unwise(
+            "none are offered, because GLASSGATE_PUBLIC_URL is not https with a host name".into(),
+        )),
+        _ => Some(Finding::Unwise(format!(
+            "{orphans} were made for {earlier_hosts}, and do not work under the host name in GLASSGATE_PUBLIC_URL: go back to that name, or have the approvers add new ones"
+        ))),
+    })
 }

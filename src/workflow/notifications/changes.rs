@@ -13,9 +13,10 @@ use crate::record::{Fact, Leaf};
 use crate::site::Site;
 use crate::store::consent::approvers::{Approver, Roster};
 use crate::store::queues::outbox;
-use crate::store::record::{configuration_log, logs};
+use crate::store::record::{configuration_log, logs, signing_keys};
 use crate::store::{Store, Tx, customers};
 use crate::words::Words;
+use crate::workflow::consent::settings;
 use crate::{clock, links};
 
 /// Writes `leaf` to the customer's log, and tells their approvers.
@@ -84,6 +85,7 @@ pub async fn mail(store: &Store, site: &Site, notice: &ChangeNotice, now: Time) 
     let customer = customers::get(store, *customer_id).await?;
     let w = Words::new(customer.policy.locale(), &site.provider).with("customer", &customer.name);
     let before = configuration_log::policy_before(store, *customer_id, leaf).await?;
+    let mut checkpoint = None;
     let letter = match &leaf.fact {
         Fact::Proposed { proposal, change, .. } => {
             let entries = configuration_log::of_proposal(store, *customer_id, *proposal).await?;
@@ -91,10 +93,27 @@ pub async fn mail(store: &Store, site: &Site, notice: &ChangeNotice, now: Time) 
                 .map_or(now, |notices| notices.takes_effect_at(now))
                 .max(now + NOTICE_PERIOD);
             let link = Link { subject_id: *proposal, approver_id: *approver_id };
-            let token =
-                links::sign(&store.keys, Audience::Proposal, link, now + links::LOOKING_BACK)?;
-            change_notices::proposal(&w, change, before.as_ref(), &deadline)
+            let expires_at = (now + links::LOOKING_BACK).max(deadline + NOTICE_PERIOD);
+            let token = links::sign(&store.keys, Audience::Proposal, link, expires_at)?;
+            change_notices::proposal(&w, leaf, change, before.as_ref(), deadline)
                 .link(site.url(&format!("/c/{token}")))
+        }
+        Fact::ApproverKeyAdded { .. }
+        | Fact::ApproverKeyRemoved { .. }
+        | Fact::AheadGiven(_)
+        | Fact::AheadWithdrawn { .. } => {
+            // With it, the customer can later prove that a removal or a withdrawal was logged.
+            checkpoint = Some((*customer_id, Uuid::nil()));
+            let key = signing_keys::verifiers(store).await?.into_iter().next();
+            let path = settings::path(
+                &store.keys,
+                *customer_id,
+                *approver_id,
+                now + settings::LINK_LIFETIME,
+            )?;
+            change_notices::done(&w, leaf, before.as_ref(), true)
+                .labelled_link(w.say("settings-open"), site.url(&path))
+                .small_print(key.map(|key| w.with("key", key).say("mail-checkpoint")))
         }
         _ => {
             let has_approvers = !Roster::of(store, *customer_id).await?.present().is_empty();
@@ -102,5 +121,5 @@ pub async fn mail(store: &Store, site: &Site, notice: &ChangeNotice, now: Time) 
                 .link(site.url("/history"))
         }
     };
-    notice.addressed(letter, site)
+    Ok(Mail { checkpoint, ..notice.addressed(letter, site)? })
 }

@@ -7,11 +7,14 @@ use uuid::Uuid;
 
 use super::downloads;
 use super::downloads::Download;
-use crate::domain::{Email, Role, Slug, Staff};
+use crate::domain::{ConsentAhead, Email, Role, Slug, Staff};
 use crate::links::{Audience, Link};
 use crate::record::Leaf;
 use crate::record::hidden_columns::HiddenColumns;
+use crate::record::keyring::{HeldKey, Keyring};
+use crate::record::signing::passkey;
 use crate::store::consent::approvers::{Approver, Roster};
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::consent::codes;
 use crate::store::customers::database_list::ListedDatabase;
 use crate::store::customers::{Customer, database_list};
@@ -20,9 +23,10 @@ use crate::store::record::{configuration_log, logs, signing_keys};
 use crate::store::tickets::ticket_list::Filter;
 use crate::store::{Store, customers, tickets};
 use crate::words::Words;
-use crate::workflow::consent::approver_sessions;
 use crate::workflow::consent::decisions::Visit;
 use crate::workflow::consent::mailed_codes::{MailedCode, Purpose};
+use crate::workflow::consent::proofs::{Assertion, Proof, ToSign};
+use crate::workflow::consent::{approver_sessions, settings};
 use crate::workflow::customers::proposals;
 use crate::workflow::customers::proposals::Waiting;
 use crate::workflow::tickets::lookup as ticket_views;
@@ -38,6 +42,8 @@ pub struct Record {
     pub approvers: Vec<Approver>,
     pub databases: Vec<ListedDatabase>,
     hidden: HiddenColumns,
+    keyring: Keyring,
+    pub consents_ahead: Vec<ConsentAhead>,
     pub proposals: Vec<Waiting>,
     /// The latest entries that belong to no ticket, newest first.
     pub changes: Vec<Leaf>,
@@ -45,6 +51,10 @@ pub struct Record {
 }
 
 impl Record {
+    pub fn keys_of<'a>(&'a self, approver: &'a Approver) -> impl Iterator<Item = &'a HeldKey> {
+        self.keyring.of(&approver.email)
+    }
+
     /// `None` if it has none.
     pub fn hidden_in(&self, database: &ListedDatabase) -> Option<String> {
         let names = self.hidden.names(&database.name, database.identity.as_deref()?);
@@ -54,7 +64,10 @@ impl Record {
 
 async fn record(store: &Store, customer: Customer, after: Option<Uuid>) -> Result<Record> {
     let id = customer.id;
+    let Arrangements { policy, keyring, ahead } = Arrangements::of(store, id).await?;
     Ok(Record {
+        keyring,
+        consents_ahead: ahead.in_force(clock::now()).map(|given| given.limits.clone()).collect(),
         tickets: ticket_views::page(
             store,
             &Filter { customer_id: Some(id), after, ..Filter::default() },
@@ -66,7 +79,7 @@ async fn record(store: &Store, customer: Customer, after: Option<Uuid>) -> Resul
         proposals: proposals::waiting(store, Some(id), usize::MAX).await?,
         changes: logs::changes(store, id).await?,
         keys: signing_keys::verifiers(store).await?,
-        customer: customer.in_force(store).await?,
+        customer: customer.with_policy(policy),
     })
 }
 
@@ -113,21 +126,53 @@ pub async fn sign_in(app: &App, w: &Words, typed: &str, code: &str) -> Result<St
     let tx = mailed.check(app.store.begin().await?, code, now).await?;
     codes::delete(&tx, Uuid::nil(), Some(&email)).await?;
     tx.commit().await?;
-    Ok(format!(
-        "{}.{}",
-        hex::encode(email.as_str()),
-        approver_sessions::issue(&app.store.keys, &("history", &email), now)?
-    ))
+    pass_for(app, email.as_str())
 }
 
-pub(in crate::workflow) fn holder_of(app: &App, pass: &str) -> Option<Email> {
-    let (email, pass) = pass.split_once('.')?;
-    let email = Email::stored(String::from_utf8(hex::decode(email).ok()?).ok()?);
-    approver_sessions::is_valid(&app.store.keys, &("history", &email), pass, clock::now())
-        .then_some(email)
+/// `holder` is an address, followed by a space and a customer's id if the pass is for that one alone.
+fn pass_for(app: &App, holder: &str) -> Result<String> {
+    let pass = approver_sessions::issue(&app.store.keys, &("history", holder), clock::now())?;
+    Ok(format!("{}.{pass}", hex::encode(holder)))
 }
 
-/// Someone who has entered a code, and the customers for whom they currently approve.
+/// The approver's address, and the one customer for whom the pass is, if it is not for all of theirs.
+pub(in crate::workflow) fn holder_of(app: &App, pass: &str) -> Option<(Email, Option<Uuid>)> {
+    let (holder, pass) = pass.split_once('.')?;
+    let holder = String::from_utf8(hex::decode(holder).ok()?).ok()?;
+    let scoped =
+        holder.rsplit_once(' ').and_then(|(email, id)| Some((email, Some(id.parse().ok()?))));
+    let (email, only) = scoped.unwrap_or((&holder, None));
+    approver_sessions::is_valid(&app.store.keys, &("history", &holder), pass, clock::now())
+        .then(|| (Email::stored(email.into()), only))
+}
+
+/// What a passkey signs to open the history. Nobody is known yet, so it names nobody.
+pub fn sign_in_text(w: &Words) -> ToSign {
+    ToSign {
+        text: "Glassgate: open my history\n".into(),
+        log: String::new(),
+        keys: vec![],
+        w: w.clone(),
+    }
+}
+
+/// Returns an approver session for the one customer whose log has the passkey.
+pub async fn sign_in_with_passkey(app: &App, w: &Words, typed: &str) -> Result<String> {
+    let unknown = || Error::field("passkey", w.say("fault-unknown-passkey"));
+    let handle = passkey::decode(&Assertion::parse(typed, w)?.user_handle).unwrap_or_default();
+    let (customer_id, approver_id) = handle.split_at(handle.len() / 2);
+    let id = |bytes| Uuid::from_slice(bytes).map_err(|_| unknown());
+    let (customer_id, tx) = (id(customer_id)?, app.store.begin().await?);
+    let approver = Roster::of(&tx, customer_id).await?.find(id(approver_id)?);
+    let email = approver.filter(Approver::is_present).ok_or_else(unknown)?.email;
+    let keyring = Arrangements::of(&tx, customer_id).await?.keyring;
+    let keys = keyring.of(&email).map(|held| held.key.clone()).collect();
+    ToSign { keys, ..sign_in_text(w) }.check(app, &tx, Proof::Passkey(typed), clock::now()).await?;
+    tx.commit().await?;
+    pass_for(app, &format!("{email} {customer_id}"))
+}
+
+/// Someone who has signed in, and the customers for whom they currently approve.
 pub struct Reader {
     pub email: Email,
     pub memberships: Vec<(Customer, Approver)>,
@@ -135,8 +180,9 @@ pub struct Reader {
 
 impl Reader {
     pub async fn with_pass(app: &App, pass: &str) -> Result<Option<Self>> {
-        let Some(email) = holder_of(app, pass) else { return Ok(None) };
-        let memberships = memberships(&app.store, &email).await?;
+        let Some((email, only)) = holder_of(app, pass) else { return Ok(None) };
+        let mut memberships = memberships(&app.store, &email).await?;
+        memberships.retain(|(customer, _)| only.is_none_or(|id| customer.id == id));
         Ok((!memberships.is_empty()).then_some(Self { email, memberships }))
     }
 
@@ -165,6 +211,16 @@ impl Reader {
             )
         };
         Ok(record.proposals.iter().map(token).collect::<Result<_, _>>()?)
+    }
+
+    pub fn settings_path(&self, app: &App, slug: &str) -> Result<String> {
+        let ((customer, approver), now) = (self.membership(slug)?, clock::now());
+        Ok(settings::path(
+            &app.store.keys,
+            customer.id,
+            approver.id,
+            now + approver_sessions::LIFETIME,
+        )?)
     }
 
     pub async fn download(&self, app: &App, slug: &str, file: &str) -> Result<Download> {

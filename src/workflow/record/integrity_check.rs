@@ -59,7 +59,7 @@ pub async fn check_log(
 
 async fn recompute(tx: &Tx, log_id: Uuid, progress: &mut impl FnMut(u64)) -> Result<Replay> {
     let (mut tree, mut replay, mut scan) =
-        (Frontier::default(), Replay::of_a_whole_log(), Scan::log(log_id));
+        (Frontier::default(), Replay::default(), Scan::log(log_id));
     let mut signed = checkpoints::recorded(tx, log_id, i64::MAX, None)
         .await?
         .into_iter()

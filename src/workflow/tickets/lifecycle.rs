@@ -11,13 +11,14 @@ use crate::domain::{EndReason, Event, Origin, State, Ticket, UnapprovedAccess};
 use crate::record::Fact;
 use crate::record::grant::ApprovedGrant;
 use crate::store::consent::approvals;
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::customers::databases;
 use crate::store::queues::leases;
 use crate::store::record::logs;
 use crate::store::staff::users;
-use crate::store::tickets;
 use crate::store::tickets::{Stored, gateway_sessions, inventories, journal, ticket_list};
 use crate::store::watch::{alarms, watches};
+use crate::store::{customers, tickets};
 use crate::targets::{Account, TargetError};
 use crate::workflow::customers::hidden_columns;
 use crate::workflow::watch::alarm_reports;
@@ -135,11 +136,8 @@ async fn enable(app: &App, id: Uuid) -> Result<Next> {
         let seen = change.abandon().ticket;
         return distrust_unless_moved_on(app, &seen).await;
     }
-    if !users::enabled(&change.tx, change.ticket().terms.operator.id)
-        .await?
-        .is_some_and(|staff| staff.may_request())
-    {
-        change.apply(Event::Stop(EndReason::OperatorDisabled), &Origin::SYSTEM).await?;
+    if let Some(reason) = reason_to_stop(&change).await? {
+        change.apply(Event::Stop(reason), &Origin::SYSTEM).await?;
         return change.commit().await.map(|_| Next::LookAgain);
     }
     databases::lock(&change.tx, change.ticket().terms.database.id).await?;
@@ -156,6 +154,22 @@ async fn enable(app: &App, id: Uuid) -> Result<Next> {
     change.apply(Event::Enable, &Origin::SYSTEM).await?;
     change.commit().await?;
     Ok(Next::LookAgain)
+}
+
+/// What may have changed between a ticket's approval and its start.
+async fn reason_to_stop(change: &Change<'_>) -> Result<Option<EndReason>> {
+    let (tx, ticket) = (&change.tx, change.ticket());
+    if !users::enabled(tx, ticket.terms.operator.id).await?.is_some_and(|staff| staff.may_request())
+    {
+        return Ok(Some(EndReason::OperatorDisabled));
+    }
+    if !ticket.is_approved_ahead() {
+        return Ok(None);
+    }
+    customers::lock(tx, ticket.terms.customer.id).await?;
+    let ahead = Arrangements::of(tx, ticket.terms.customer.id).await?.ahead;
+    let has_ceased = !ticket.consents_ahead().into_iter().all(|id| ahead.stands(id));
+    Ok(has_ceased.then_some(EndReason::ConsentWithdrawn))
 }
 
 /// Distrusts a ticket whose proof of approval failed, unless it was revoked or opened since it was

@@ -7,12 +7,16 @@ use uuid::Uuid;
 
 use super::terms;
 use super::terms::Request;
-use super::transitions::Change;
+use super::transitions::{Change, Evidence};
 use crate::clock;
-use crate::domain::{Staff, State, Terms, Ticket, line};
+use crate::domain::consent_ahead::Beyond;
+use crate::domain::{Event, Origin, Staff, State, Terms, Ticket, Time, line};
 use crate::notify::Notice;
+use crate::record::consents_ahead::Given;
 use crate::record::{Fact, Leaf};
+use crate::store::consent::approvals;
 use crate::store::consent::approvers::{Approver, Roster};
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::customers::databases;
 use crate::store::queues::outbox;
 use crate::store::rate_limits::RateLimit;
@@ -71,27 +75,77 @@ pub async fn file(
             };
         }
     }
-    let (approvers, time_to_decide) = admit(&tx, &mut terms).await?;
-    let now = clock::now();
+    let Admitted { approvers, time_to_decide, ahead, now } = admit(app, &tx, &mut terms).await?;
     let stored = Stored::new(Ticket::new(Uuid::new_v4(), terms, now, time_to_decide));
     let ticket = &stored.ticket;
     tickets::insert(&tx, &stored, idempotency_key.as_deref()).await?;
-    let post = Post { tx: &tx, site: &app.site, ticket, now };
-    post.tell(&approvers, Notice::Request).await?;
-    post.tell_requester(Notice::Filed).await?;
+    if ahead.is_err() {
+        let post = Post { tx: &tx, site: &app.site, ticket, now };
+        post.tell(&approvers, Notice::Request).await?;
+        post.tell_requester(Notice::Filed).await?;
+    }
     let fact =
         Fact::Requested { terms: Box::new(ticket.terms.clone()), decide_by: ticket.decide_by };
     let leaf = Leaf::new(fact, &staff.at(source), now).about(ticket.id).entering(State::Pending);
     logs::append(&tx, ticket.terms.customer.id, leaf).await?;
-    app.commit(tx).await?;
-    Ok(stored)
+    match ahead {
+        Ok(ahead) => approve_ahead(Change::within(app, tx, stored, now), &approvers, ahead).await,
+        Err(_) => app.commit(tx).await.map(|()| stored),
+    }
 }
 
-/// Checks the terms against the policy as read in `tx`. Returns the approvers, and their time to decide.
-async fn admit(tx: &Tx, terms: &mut Terms) -> Result<(Vec<Approver>, TimeDelta)> {
+async fn approve_ahead(
+    mut change: Change<'_>,
+    approvers: &[Approver],
+    ahead: Vec<Given>,
+) -> Result<Stored> {
+    let given = ahead.iter().map(|given| (given.limits.clone(), given.fingerprint())).collect();
+    let evidence = Evidence { consent: None, ahead };
+    change.apply_with(Event::ApproveAhead(given), evidence, &Origin::SYSTEM).await?;
+    for approver in
+        approvers.iter().filter(|approver| change.ticket().has_consent_of(&approver.email))
+    {
+        approvals::save(&change.tx, change.ticket(), approver, change.now).await?;
+    }
+    change.commit().await
+}
+
+/// Whether a request would open at once, or would ask the customer.
+#[derive(serde::Serialize, utoipa::ToSchema)]
+pub struct Preview {
+    /// True if consent that the customer has given ahead covers the request.
+    pub is_approved_ahead: bool,
+    /// The same in a sentence, with the reason.
+    pub explanation: String,
+}
+
+/// Checks a request as [`file`] does, and files nothing.
+pub async fn preview(app: &App, staff: &Staff, request: &Request) -> Result<Preview> {
+    require_requester(staff)?;
+    let mut terms = terms::of(app, staff, request, false).await?;
+    let ahead = admit(app, &app.store.begin().await?, &mut terms).await?.ahead;
+    let explanation = match &ahead {
+        Ok(_) => "The customer has approved this ahead, so nobody is asked. The approvers are told, and can stop it.".into(),
+        Err(Some(beyond)) => format!("The customer is asked. Their consent given ahead does not cover this request: {beyond}."),
+        Err(None) => "The customer is asked.".into(),
+    };
+    Ok(Preview { is_approved_ahead: ahead.is_ok(), explanation })
+}
+
+struct Admitted {
+    approvers: Vec<Approver>,
+    time_to_decide: TimeDelta,
+    /// The consents given ahead that approve it, or else the nearest miss.
+    ahead: Result<Vec<Given>, Option<Beyond>>,
+    now: Time,
+}
+
+/// Checks the terms against the policy as read in `tx`.
+async fn admit(app: &App, tx: &Tx, terms: &mut Terms) -> Result<Admitted> {
     customers::lock(tx, terms.customer.id).await?;
+    let arrangements = Arrangements::of(tx, terms.customer.id).await?;
     let (customer, approvers) = (
-        customers::get(tx, terms.customer.id).await?.in_force(tx).await?,
+        customers::get(tx, terms.customer.id).await?.with_policy(arrangements.policy.clone()),
         Roster::of(tx, terms.customer.id).await?.present(),
     );
     terms.approvals = customer.policy.approvals;
@@ -139,12 +193,22 @@ async fn admit(tx: &Tx, terms: &mut Terms) -> Result<(Vec<Approver>, TimeDelta)>
             return refuse("follows", &format!("already has a request for more time: {earlier}"));
         }
     }
-    match customer.policy.objections(terms) {
-        objections if objections.is_empty() => {
-            Ok((approvers, TimeDelta::hours(customer.policy.decide_hours.into())))
-        }
-        objections => Err(Error::Invalid(objections)),
+    let objections = customer.policy.objections(terms);
+    if !objections.is_empty() {
+        return Err(Error::Invalid(objections));
     }
+    let (now, host) = (clock::now(), app.site.passkey_host());
+    let ahead = arrangements.ahead.covering(terms, now);
+    let holders = arrangements.keyring.holders(|key| key.works_at(host.as_deref()));
+    if ahead.is_err() && customer.policy.require_signature && holders < usize::from(terms.approvals)
+    {
+        return refuse(
+            "customer",
+            "requires signatures, but too few of its approvers have a key that works: they must add one in their settings, or start a recovery",
+        );
+    }
+    let time_to_decide = TimeDelta::hours(customer.policy.decide_hours.into());
+    Ok(Admitted { approvers, time_to_decide, ahead, now })
 }
 
 /// Sends the request mail again. One that is still waiting is tried at once instead.

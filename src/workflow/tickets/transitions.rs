@@ -7,6 +7,8 @@ use super::data_summary;
 use crate::clock;
 use crate::domain::{Event, Origin, Recording, State, Ticket, Time, transition};
 use crate::notify::{Notice, Summary};
+use crate::record::consents_ahead::Given;
+use crate::record::signing::SignedConsent;
 use crate::record::{Fact, Leaf};
 use crate::store::consent::codes;
 use crate::store::queues::signals;
@@ -16,6 +18,13 @@ use crate::store::watch::watches;
 use crate::store::{Tx, tickets};
 use crate::workflow::notifications::ticket_mail::Post;
 use crate::workflow::{App, Error, Result};
+
+/// What an approval's entry holds besides its terms.
+#[derive(Default)]
+pub struct Evidence {
+    pub consent: Option<Box<SignedConsent>>,
+    pub ahead: Vec<Given>,
+}
 
 /// A locked ticket, inside the transaction that may change it.
 pub struct Change<'a> {
@@ -31,7 +40,12 @@ impl<'a> Change<'a> {
     pub async fn begin(app: &'a App, id: Uuid) -> Result<Self> {
         let tx = app.store.begin().await?;
         let stored = tickets::lock(&tx, id).await?.ok_or_else(Error::no_such_ticket)?;
-        Ok(Self { app, tx, was: stored.ticket.state, stored, now: clock::now() })
+        Ok(Self::within(app, tx, stored, clock::now()))
+    }
+
+    /// `tx` has locked the ticket, or has inserted it.
+    pub fn within(app: &'a App, tx: Tx, stored: Stored, now: Time) -> Self {
+        Self { app, tx, was: stored.ticket.state, stored, now }
     }
 
     pub fn ticket(&self) -> &Ticket {
@@ -43,15 +57,28 @@ impl<'a> Change<'a> {
     }
 
     pub async fn apply(&mut self, event: Event, origin: &Origin) -> Result<()> {
+        self.apply_with(event, Evidence::default(), origin).await
+    }
+
+    pub async fn apply_with(
+        &mut self,
+        event: Event,
+        evidence: Evidence,
+        origin: &Origin,
+    ) -> Result<()> {
         if matches!(
             event,
-            Event::Approve { .. } | Event::Ready | Event::Enable | Event::Opened { .. }
+            Event::Approve { .. }
+                | Event::ApproveAhead(_)
+                | Event::Ready
+                | Event::Enable
+                | Event::Opened { .. }
         ) {
             self.require_intact()?;
         }
         let next = transition(self.ticket(), &event, self.now)
             .map_err(|refusal| Error::Conflict(format!("Nothing was changed: {refusal}.")))?;
-        let fact = self.fact(event, &next);
+        let fact = self.fact(event, evidence, &next);
         self.stored.remind_at = next.next_reminder(self.now);
         if next.state == State::Ending {
             self.stored.ending_since = Some(self.now);
@@ -126,16 +153,20 @@ impl<'a> Change<'a> {
         self.stored.account(&self.tx).ok()?.notes.opened_at()
     }
 
-    fn fact(&self, event: Event, next: &Ticket) -> Fact {
+    fn fact(&self, event: Event, Evidence { consent, ahead }: Evidence, next: &Ticket) -> Fact {
         match event {
-            Event::Approve { .. } if next.granted.is_none() => {
-                Fact::Consented { terms: Box::new(next.terms.clone()), granted: next.access() }
-            }
+            Event::Approve { .. } if next.granted.is_none() => Fact::Consented {
+                terms: Box::new(next.terms.clone()),
+                granted: next.access(),
+                consent,
+            },
             Event::Ready => Fact::Ready,
-            Event::Approve { .. } => Fact::Approved {
+            Event::Approve { .. } | Event::ApproveAhead(_) => Fact::Approved {
                 terms: Box::new(next.terms.clone()),
                 granted: next.access(),
                 start_by: next.start_by,
+                consent,
+                ahead,
             },
             Event::Deny { reason, .. } => Fact::Denied { reason },
             Event::Withdraw => Fact::Withdrawn,

@@ -36,10 +36,11 @@ history-changes = Letzte Änderungen
 ## Checking the record
 
 proof-heading = Das Protokoll selbst prüfen
-proof-intro = Unsere E-Mails enthalten einen signierten Prüfpunkt Ihres Protokolls. Bewahren Sie sie auf: Mit dem quelloffenen Programm Glassgate („glassgate verify“) können Sie oder Ihre Prüfer offline nachweisen, dass seither nichts geändert oder entfernt wurde.
+proof-intro = Unsere E-Mails enthalten einen signierten Prüfpunkt Ihres Protokolls. Bewahren Sie sie auf: Mit dem Prüfprogramm unten oder dem quelloffenen Befehl „glassgate verify“ können Sie oder Ihre Prüfer offline nachweisen, dass seither nichts geändert oder entfernt wurde.
 proof-key = Der Schlüssel zum Prüfen der Signaturen
 proof-earlier-keys = Frühere Schlüssel, die gültig bleiben
 download-checkpoint = Aktueller Prüfpunkt
+download-verifier = Prüfprogramm für Ihren Browser
 download-receipt = Beleg für dieses Ticket
 download-receipt-short = Beleg
 download-export = Vollständiger Export

@@ -82,7 +82,7 @@ notice-alarm-abandoned = The database no longer answers. The unapproved access t
 notice-unwatched = Glassgate no longer opens or watches it on your behalf. If you did not expect this, ask { $provider } why.
 notice-leaving = That address can approve nothing from now on. Until { $time } it is still told of changes, and can stop them. If you did not expect this, ask { $provider } why before then.
 notice-erased = Only the SQL and its values are gone. Who had access, when, and how many statements ran stays on record. Exports and receipts that you have saved stay valid, with their text.
-notice-restored = Whatever was recorded after that backup is lost, and checkpoints from that time no longer fit the record. Keep them and their mails: they are your evidence of what happened. All open tickets are being ended. Check that your approvers are still the right ones.
+notice-restored = Whatever was recorded after that backup is lost, and checkpoints from that time no longer fit the record. Keep them and their mails: they are your evidence of what happened. All open tickets are being ended, and so is any consent given ahead. Check that your approvers, their keys and your rules are still the right ones.
 end-restored = Stopped because the record was restored from a backup.
 
 notice-vacant = No approver is left, so no access can be approved. Until { $time }, or until there is a new one, you are still told of changes and can stop them. After that { $provider } could name an approver without your knowing. If you did not expect this, ask them why now.

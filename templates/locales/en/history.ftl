@@ -36,10 +36,11 @@ history-changes = Latest changes
 ## Checking the record
 
 proof-heading = Check this record yourself
-proof-intro = Our mails carry a signed checkpoint of your record. Keep them: with the open-source program Glassgate ("glassgate verify") you or your auditor can prove, offline, that nothing has been changed or removed since.
+proof-intro = Our mails carry a signed checkpoint of your record. Keep them: with the verifier below, or the open-source command "glassgate verify", you or your auditor can prove, offline, that nothing has been changed or removed since.
 proof-key = The key that checks the signatures
 proof-earlier-keys = Earlier keys, which stay valid
 download-checkpoint = Current checkpoint
+download-verifier = Verifier for your browser
 download-receipt = Receipt for this ticket
 download-receipt-short = Receipt
 download-export = Full export

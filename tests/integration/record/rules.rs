@@ -1,35 +1,10 @@
 //! Logs that are whole and well signed, and that tell of something that must not happen.
 
-use signed_note::{Note, StandardSigner, new_ed25519_verifier_key};
-use tlog_tiles::{Hash, node_hash, record_hash};
-
 use crate::support::*;
 
-fn root(hashes: &[Hash]) -> Hash {
-    let (left, right) = hashes.split_at(hashes.len().next_power_of_two() / 2);
-    if left.is_empty() { right[0] } else { node_hash(root(left), root(right)) }
-}
-
-/// What a provider could do with its own key. Each entry is a leaf and the rest of its line.
 async fn verify_forged(world: &World, entries: &[(Value, Value)]) -> Ran {
-    use base64::Engine;
-    let key = new_ed25519_verifier_key(
-        "forger",
-        &ed25519_dalek::SigningKey::from_bytes(&[1; 32]).verifying_key(),
-    );
-    let secret = base64::engine::general_purpose::STANDARD.encode([1; 33]);
-    let signer =
-        StandardSigner::new(&format!("PRIVATE+KEY+forger+{}+{secret}", &key[7..15])).unwrap();
-    let hashes: Vec<Hash> =
-        entries.iter().map(|(leaf, _)| record_hash(leaf.to_string().as_bytes())).collect();
-    let mut note =
-        Note::new(format!("forger/scott\n{}\n{}\n", hashes.len(), root(&hashes)).as_bytes(), &[])
-            .unwrap();
-    note.add_sigs(&[&signer]).unwrap();
-    let line = |(index, (leaf, rest)): (usize, &(Value, Value))| json!({"index": index, "leaf": leaf.to_string(), "salt": rest["salt"], "text": rest["text"]});
-    let mut lines: Vec<Value> = entries.iter().enumerate().map(line).collect();
-    lines.push(json!({"checkpoint": String::from_utf8(note.to_bytes()).unwrap()}));
-    world.verify_with(&key, file_of(&lines), &[]).await
+    let (export, key) = signed_anew("forger/scott", entries);
+    world.verify_with(&key, export, &[]).await
 }
 
 #[tokio::test]
@@ -39,8 +14,7 @@ async fn a_signed_log_that_breaks_a_rule_fails_at_that_entry() {
     world.run(&["approver", "add", "scott", "anna@tiger.example"]).await.ok();
     world.confirm(SCOTT, "anna@").await;
     let export = world.export("scott").await;
-    let honest: Vec<(Value, Value)> =
-        leaves_of(&export).into_iter().zip(lines_of(&export)).collect();
+    let honest = entries_of(&export);
     verify_forged(&world, &honest).await.ok();
     let (at, later) = (|event| place_of(&export, event), json!("2099-01-01T00:00:00Z"));
 
@@ -100,4 +74,6 @@ async fn a_signed_log_that_breaks_a_rule_fails_at_that_entry() {
     ] {
         verify_forged(&world, &[&honest[..], &[added]].concat()).await.fails_with(cause);
     }
+    let of_the_set_up = ["who is not an approver", "than was proposed", "its 24 hours", "30 days"];
+    world.browser_agrees(&of_the_set_up).await;
 }

@@ -45,6 +45,9 @@ async fn an_export_verifies_however_it_was_saved_and_also_in_another_language() 
         &format!("/scott has {} entries", leaves_of(&export).len()),
     );
     second(&export.replace("kettle", "kittle")).await.fails_with("AssertionError");
+    let saved_mail = ticket.mail(&world, SCOTT, "Access ended").await.raw;
+    assert_eq!(world.verify(&export, &[&saved_mail]).await.ok(), summary);
+    world.browser_agrees(&[]).await;
 }
 
 #[tokio::test]
@@ -107,6 +110,7 @@ async fn every_entry_that_is_changed_removed_moved_or_cut_off_is_named() {
         .verify(&export, &[foreign["checkpoint"].as_str().unwrap()])
         .await
         .fails_with("is of the log");
+    world.browser_agrees(&[]).await;
 }
 
 #[tokio::test]
@@ -148,6 +152,7 @@ async fn a_receipt_proves_one_ticket_and_shows_any_entry_that_is_left_out() {
             world.verify_with(&key, file_of(&tampered), &[]).await.fails_with("entry");
         }
     }
+    world.browser_agrees(&[]).await;
 }
 
 #[tokio::test]

@@ -10,9 +10,11 @@ mod ran;
 mod raw;
 mod record;
 mod smtp;
+mod ssh_key;
 mod steps;
 mod ticket;
 pub mod tools;
+mod verifiers;
 mod world;
 
 use std::time::{Duration, Instant};
@@ -34,6 +36,11 @@ pub use ticket::Ticket;
 #[allow(unused_imports, reason = "the benchmark uses it")]
 pub use world::Clock;
 pub use world::{OPERATOR, PASSWORD, SCOTT, World};
+#[allow(unused_imports, reason = "the benchmark uses none of them")]
+pub use {
+    ssh_key::SshKey,
+    verifiers::{Entries, entries_of, signed_anew},
+};
 
 /// Only bounds a test that has failed. No test passes by being fast.
 pub const PATIENCE: Duration = Duration::from_secs(60);

@@ -1,4 +1,4 @@
-//! The customer's side of the record: the history, its files, and `glassgate verify`.
+//! The customer's side of the record: the history and its files.
 
 use super::*;
 
@@ -9,25 +9,6 @@ impl World {
 
     pub async fn export(&self, customer: &str) -> String {
         self.run(&["ledger", "export", customer]).await.ok() + "\n"
-    }
-
-    /// With no settings at all.
-    pub async fn verify_with(
-        &self,
-        key: &str,
-        file: impl AsRef<[u8]>,
-        checkpoints: &[&str],
-    ) -> Ran {
-        let mut command = tools::glassgate();
-        command.args(["verify", &self.write(&unique("file"), file), "--key", key]);
-        for checkpoint in checkpoints {
-            command.args(["--checkpoint", &self.write(&unique("kept"), checkpoint)]);
-        }
-        Ran::of(&mut command, "").await
-    }
-
-    pub async fn verify(&self, file: impl AsRef<[u8]>, checkpoints: &[&str]) -> Ran {
-        self.verify_with(&self.key().await, file, checkpoints).await
     }
 
     /// Checks the ledger and Scott's export, and returns the summary.
