@@ -63,26 +63,30 @@ async function stayLive() {
 
 function suggestCustomers() {
   const [customer, database] = [document.querySelector("[data-suggest]"), document.querySelector("#database")];
-  const offerSecret = () => {
-    const hasSecret = database.dataset.withSecret.split(" ").includes(database.value.trim().toLowerCase() || null);
+  const offerFields = () => {
+    const [hasSecret, isApplication] = [database.dataset.withSecret, database.dataset.applications].map((names) => names.split(" ").includes(database.value.trim().toLowerCase() || null));
     // What has been typed stays in view, because it is sent.
-    document.querySelector("#secret").hidden = !hasSecret && !document.querySelector("#secret_version_number").value;
+    const offer = (part, applies) => (part.hidden = !applies && ![...part.querySelectorAll("[name]")].some((field) => field.value));
+    offer(document.querySelector("#secret"), hasSecret);
+    offer(document.querySelector("#acting"), isApplication);
+    for (const part of document.querySelectorAll("[data-for-databases]")) offer(part, !isApplication);
   };
-  if (customer) database.addEventListener("input", offerSecret);
+  if (customer) database.addEventListener("input", offerFields);
   customer?.addEventListener("input", async () => {
     const typed = customer.value;
     const reply = await fetch(`${customer.dataset.suggest}?search=${encodeURIComponent(typed)}`, { redirect: "manual" });
-    /** @type {{slug: string, name: string, databases: string[], with_secret: string[], rules: string, ahead: string}[]} */
+    /** @type {{slug: string, name: string, databases: string[], with_secret: string[], applications: string[], rules: string, ahead: string}[]} */
     const found = reply.ok ? await reply.json() : [];
     if (customer.value !== typed) return;
     customer.list.replaceChildren(...found.map(({ slug, name }) => new Option(name, slug)));
-    const { databases: theirs = [], with_secret: withSecret = [], rules = "", ahead = "" } = found.find(({ slug }) => slug === typed.trim().toLowerCase()) ?? {};
+    const { databases: theirs = [], with_secret: withSecret = [], applications = [], rules = "", ahead = "" } = found.find(({ slug }) => slug === typed.trim().toLowerCase()) ?? {};
     document.querySelector("#rules").textContent = rules;
     document.querySelector("#ahead").textContent = ahead;
     database.list.replaceChildren(...theirs.map((name) => new Option(name)));
     if (theirs.length === 1 && !database.value) database.value = theirs[0];
     database.dataset.withSecret = withSecret.join(" ");
-    offerSecret();
+    database.dataset.applications = applications.join(" ");
+    offerFields();
     previewRequest();
   });
 }

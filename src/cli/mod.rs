@@ -2,6 +2,7 @@
 
 mod activity;
 mod api;
+mod application;
 mod customer;
 mod database;
 mod doctor;
@@ -28,7 +29,7 @@ use crate::settings::Settings;
 use crate::workflow::Error;
 use crate::{demo, keys, text_file};
 
-/// Emergency database access that the customer approves, watches and can stop.
+/// Emergency access to customers' data that the customer approves, watches and can stop.
 #[derive(Parser)]
 #[command(name = "glassgate", version)]
 struct Cli {
@@ -80,7 +81,10 @@ enum Command {
     /// Manage the customers' databases
     #[command(subcommand)]
     Database(database::Command),
-    /// Enrol customers, approvers and databases from a spreadsheet's CSV
+    /// Manage your own applications, and the customers' tenants in them
+    #[command(subcommand)]
+    Application(application::Command),
+    /// Enrol customers, approvers, databases and tenants from a spreadsheet's CSV
     Import(import::Import),
     /// Export, check and erase the record
     #[command(subcommand)]
@@ -173,6 +177,7 @@ async fn execute(command: Command, settings: &Settings) -> Result<()> {
         Command::Proposal(command) => command.execute(&settings.open_store().await?).await,
         Command::Ledger(command) => command.execute(&settings.open_store().await?).await,
         Command::Verify(command) => command.execute(),
+        Command::Application(command) => command.execute(settings).await,
         Command::Database(command) => command.execute(settings).await,
         Command::Mail(MailCommand::Test { email }) => {
             let to = addresses::parse_one(&email).map_err(Error::in_field("email"))?;

@@ -28,8 +28,12 @@ pub struct Named {
 pub struct Request {
     #[arg(required_unless_present = "follows")]
     customer: Option<String>,
+    /// The name of a database or of an application
     #[arg(required_unless_present = "follows")]
     database: Option<String>,
+    /// In an application: the customer's user to act as
+    #[arg(long, value_name = "USER")]
+    as_user: Option<String>,
     /// What is broken and what you will look at; the customer decides on this
     #[arg(long)]
     reason: String,
@@ -71,7 +75,7 @@ pub enum Command {
     Request(Request),
     /// Show one ticket, or all your unfinished tickets
     Status(Named),
-    /// Start psql on your ticket's database, once it is open; with --json, print the credentials instead
+    /// Once your ticket is open, start psql or print the link into the application; with --json, print the credentials instead
     Connect {
         #[command(flatten)]
         named: Named,
@@ -213,6 +217,9 @@ impl Request {
             "duration_hours": self.duration_hours, "case_id": self.case_id, "start_within_hours": self.start_within_hours, "follows": follows,
             "secret_version_number": self.secret_version_number,
         });
+        if let Some(user) = self.as_user {
+            body["as_user"] = json!(user);
+        }
         for (name, typed) in [("tables", &self.tables), ("reveal", &self.reveal)] {
             if !typed.is_empty() {
                 body[name] = json!(
@@ -255,6 +262,13 @@ async fn connect(api: &Api, named: &Named, psql_arguments: Vec<String>) -> Resul
         bail!("the ticket is {}: {}", text(&ticket, "state"), standing(&ticket));
     }
     let credentials = api.post(&format!("{path}/credentials"), None).await?;
+    if let Some(url) = credentials["url"].as_str().filter(|_| !named.access.json) {
+        eprintln!(
+            "{} Open this link within a minute. The customer sees every action.",
+            standing(&ticket)
+        );
+        return print(url);
+    }
     let kind = text(&ticket, "target").parse().ok().filter(|_| !named.access.json);
     let Some(mut client) = kind.and_then(|kind| targets::kind(kind).client(&credentials)) else {
         return print(&format!("{credentials:#}"));

@@ -4,6 +4,7 @@ use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::application::{self, Wording};
 use super::{AccessType, Caveat, Email, Hours, Terms, Time, scope};
 
 pub const MOST_DAYS_AHEAD: u8 = 90;
@@ -37,12 +38,21 @@ pub struct CoveredDatabase {
     pub hidden: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exceptions: Vec<Caveat>,
+    /// For an application.
+    #[serde(default, skip_serializing_if = "Wording::is_empty")]
+    pub wording: Wording,
+}
+
+impl CoveredDatabase {
+    pub fn is_an_application(&self) -> bool {
+        application::tenant_in(&self.target_identity).is_some()
+    }
 }
 
 /// Why a request is not covered, ordered from the farthest miss to the nearest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Beyond {
-    #[error("it is for another database")]
+    #[error("it is for another database or application")]
     Database,
     #[error("it asks for a higher access type")]
     AccessType,
@@ -54,6 +64,8 @@ pub enum Beyond {
     HiddenColumn,
     #[error("the database has an exception that the customer has not seen")]
     Exception,
+    #[error("the access type is worded differently from what the customer saw")]
+    Wording,
     #[error("it could last beyond the end of that consent")]
     End,
     #[error("too few approvers have given that consent")]
@@ -89,6 +101,9 @@ impl ConsentAhead {
         let seen: Vec<&Caveat> = database.exceptions.iter().collect();
         let is_seen = |exception: &&Caveat| exception.beyond(&seen).is_none();
         require(terms.exceptions().iter().all(is_seen), Beyond::Exception)?;
+        let wording =
+            terms.application.as_ref().and_then(|its| its.wording.get(&access.access_type));
+        require(wording == database.wording.get(&access.access_type), Beyond::Wording)?;
         let start = match terms.start_within_hours {
             Some(_) => terms.start_by(now),
             None => terms.follows.map_or(now, |first| first.planned_end.max(now)),

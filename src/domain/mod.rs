@@ -2,6 +2,7 @@
 
 mod actor;
 pub mod addresses;
+pub mod application;
 mod approver_key;
 mod caveat;
 pub mod consent_ahead;

@@ -137,7 +137,7 @@ impl Policy {
                 "is required by this customer".into(),
             ),
             (
-                self.require_tables && terms.access.tables.is_none(),
+                self.require_tables && terms.access.tables.is_none() && terms.application.is_none(),
                 "tables",
                 "must be named for this customer".into(),
             ),

@@ -48,6 +48,7 @@ fn new_ticket(rng: &mut StdRng) -> Ticket {
         further_caveats: vec![],
         sees_sessions: true,
         part: None,
+        application: None,
         hidden: vec!["a.x".into(), "b.y".into()],
     };
     Ticket::new(

@@ -23,6 +23,7 @@ use utoipa::ToSchema;
 pub enum TargetKind {
     Postgres,
     Oracle,
+    Application,
 }
 
 pub struct Capabilities {
@@ -36,6 +37,10 @@ pub struct Capabilities {
     pub shows_sessions: bool,
     /// Its own privileges can keep a ticket to some tables and columns.
     pub holds_a_scope: bool,
+    /// Glassgate opens no account there. The target asks Glassgate before each action.
+    pub asks_for_permission: bool,
+    /// The first release's verifier knows its name.
+    pub is_known_to_every_verifier: bool,
 }
 
 impl TargetKind {
@@ -47,6 +52,8 @@ impl TargetKind {
                 fails_per_database: false,
                 shows_sessions: true,
                 holds_a_scope: true,
+                asks_for_permission: false,
+                is_known_to_every_verifier: true,
             },
             Self::Oracle => Capabilities {
                 has_one_account: true,
@@ -54,6 +61,17 @@ impl TargetKind {
                 fails_per_database: true,
                 shows_sessions: false,
                 holds_a_scope: false,
+                asks_for_permission: false,
+                is_known_to_every_verifier: true,
+            },
+            Self::Application => Capabilities {
+                has_one_account: false,
+                ends_sessions: false,
+                fails_per_database: true,
+                shows_sessions: false,
+                holds_a_scope: false,
+                asks_for_permission: true,
+                is_known_to_every_verifier: false,
             },
         }
     }
@@ -72,4 +90,7 @@ pub enum Recording {
     /// Statements stay in the target's audit trail, and never reach the ledger.
     #[serde(rename = "oracle_only")]
     TargetOnly,
+    /// The target reports each action, and waits until it is recorded.
+    #[serde(rename = "application")]
+    Reported,
 }

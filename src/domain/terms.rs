@@ -6,6 +6,7 @@ use strum::{Display, EnumString, VariantArray};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::application::ApplicationTerms;
 use super::{Actor, Caveat, Email, Part, Recording, TargetKind, Time};
 
 const TIME_TO_START: TimeDelta = TimeDelta::hours(4);
@@ -202,6 +203,9 @@ pub struct Terms {
     /// The columns that were hidden when the ticket was filed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hidden: Vec<String>,
+    /// Set if `database` is the customer's tenant in an application.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub application: Option<ApplicationTerms>,
 }
 
 impl Terms {

@@ -250,6 +250,11 @@ impl Ticket {
         self.terms.recording == Recording::Gateway
     }
 
+    /// Whether each statement or action is in the ledger before it happens.
+    pub fn is_recorded_first(&self) -> bool {
+        matches!(self.terms.recording, Recording::Gateway | Recording::Reported)
+    }
+
     /// The approvers who granted the ticket.
     pub fn approvers(&self) -> Option<String> {
         self.granted.as_ref().map(|_| {

@@ -2,6 +2,7 @@
 //!
 //! It listens, limits, records and cuts sessions. Each kind of target brings its own `Protocol`.
 
+pub mod actions;
 pub mod console;
 mod live;
 mod recorder;
@@ -45,6 +46,7 @@ const CLOSINGS_AT_ONCE: usize = 4;
 pub struct Gateway {
     app: Arc<App>,
     live: LiveTickets,
+    acting: actions::Acting,
     wrong_passwords: WrongPasswords,
     protocols: HashMap<TargetKind, Arc<dyn Protocol>>,
     room: Semaphore,
@@ -59,13 +61,14 @@ impl Gateway {
     pub fn new(app: &App) -> anyhow::Result<Arc<Self>> {
         let protocol = |&kind| Some((kind, targets::kind(kind).protocol()?.into()));
         let protocols = TargetKind::VARIANTS.iter().filter_map(protocol).collect();
-        let (live, wrong_passwords, connections, runtime, stopping) = Default::default();
+        let (live, acting, wrong_passwords, connections, runtime, stopping) = Default::default();
         let (app, room) =
             (Arc::new(app.with_own_pool(LEDGER_CONNECTIONS)?), Semaphore::new(CONNECTIONS_IN_ALL));
         let closings = Semaphore::new(CLOSINGS_AT_ONCE);
         Ok(Arc::new(Self {
             app,
             live,
+            acting,
             wrong_passwords,
             protocols,
             room,

@@ -33,7 +33,7 @@ impl Session {
     }
 
     fn record_of(&self, fact: Fact) -> Record {
-        Record { fact, salted: None, source: self.source }
+        Record { fact, salted: None, source: Some(self.source) }
     }
 
     pub async fn run(
@@ -78,7 +78,9 @@ impl Recorder for Session {
             let salted = text.salted().map_err(Error::from)?;
             let (session, text_hash) = (self.id, hash_of(&salted));
             let fact = match *effect {
-                Some(effect) => Fact::StatementExecuted { session, effect, text_hash },
+                Some(effect) => {
+                    Fact::StatementExecuted { session, effect, text_hash, outcome: None }
+                }
                 None => Fact::StatementPrepared { session, text_hash },
             };
             records.push(Record { salted: Some(salted), ..self.record_of(fact) });

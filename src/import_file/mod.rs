@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 pub use self::table::usual_columns;
 use self::table::{Row, Table};
 use crate::domain::{Email, Language, NAME_LIMIT, Policy, Slug, Zone, addresses, line, optional};
-use crate::targets::{Connection, LocationField, TypedLocation};
+use crate::targets::{self, Connection, LocationField, TypedLocation};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 #[error("row {row}, column {column}: {message}")]
@@ -76,7 +76,7 @@ impl ImportFile {
             cell(errors, row, "language", |typed| optional(typed, Language::parse)).flatten();
         let time_zone =
             cell(errors, row, "time_zone", |typed| optional(typed, Zone::parse)).flatten();
-        let database = database(errors, row);
+        let targets = [("database", database(errors, row)), ("application", tenant(errors, row))];
 
         let (slug, next) = (slug?, self.entries.len());
         let place = *self.places.entry(slug.as_str().into()).or_insert(next);
@@ -100,15 +100,15 @@ impl ImportFile {
         for email in approvers {
             entry.approvers.entry(email).or_insert(number);
         }
-        let (name, connection) = database?;
-        let (first, known) =
-            entry.databases.entry(name.as_str().into()).or_insert((number, connection.clone()));
-        if *known != connection {
-            errors.push(CellError::new(
-                number,
-                "database",
-                format!("row {first} gives this name to another database"),
-            ));
+        for (column, (name, connection)) in
+            targets.into_iter().filter_map(|(column, found)| Some((column, found?)))
+        {
+            let (first, known) =
+                entry.databases.entry(name.as_str().into()).or_insert((number, connection.clone()));
+            if *known != connection {
+                let message = format!("row {first} gives this name to another database or tenant");
+                errors.push(CellError::new(number, column, message));
+            }
         }
         Some(())
     }
@@ -161,4 +161,15 @@ fn database(errors: &mut Vec<CellError>, row: &Row) -> Option<(Slug, Connection)
         .map_err(|fields| CellError::new(row.number, &fields.0[0].field, &fields.0[0].message));
     let name = cell(errors, row, "database", Slug::parse);
     name.zip(connection.map_err(|error| errors.push(error)).ok())
+}
+
+fn tenant(errors: &mut Vec<CellError>, row: &Row) -> Option<(Slug, Connection)> {
+    let (application, tenant) = (row.cell("application"), row.cell("tenant"));
+    if application.is_empty() && tenant.is_empty() {
+        return None;
+    }
+    let connection = targets::tenant(application, tenant).map_err(|fields| {
+        errors.push(CellError::new(row.number, &fields.0[0].field, &fields.0[0].message))
+    });
+    Slug::parse(application).ok().zip(connection.ok())
 }

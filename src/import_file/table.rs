@@ -8,8 +8,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::CellError;
 use crate::targets::location::{all_fields, kinds};
 
-const OWN_COLUMNS: [&str; 6] =
-    ["customer", "name", "approvers", "database", "language", "time_zone"];
+const OWN_COLUMNS: [&str; 8] =
+    ["customer", "name", "approvers", "database", "application", "tenant", "language", "time_zone"];
 const REQUIRED: [&str; 3] = ["customer", "name", "approvers"];
 /// How far down the header may be.
 const TITLE_ROWS: usize = 50;
@@ -115,8 +115,16 @@ impl Table {
         let (separator, (header_row, headings)) =
             best.ok_or_else(|| format!("it has no header: name the columns {}", usual_columns()))?;
 
-        let columns: Vec<Option<&str>> =
+        let mut columns: Vec<Option<&str>> =
             headings.iter().map(|heading| column_of(heading)).collect();
+        // Either of these alone is a column of the sheet's own.
+        let pair = [Some("application"), Some("tenant")];
+        if !pair.iter().all(|column| columns.contains(column)) {
+            columns
+                .iter_mut()
+                .filter(|column| pair.contains(column))
+                .for_each(|column| *column = None);
+        }
         for column in known_columns() {
             match columns.iter().filter(|found| **found == Some(column)).count() {
                 0 if REQUIRED.contains(&column) => {
@@ -130,10 +138,15 @@ impl Table {
                 _ => {}
             }
         }
-        let ignored =
-            headings.iter().filter(|heading| !heading.is_empty() && column_of(heading).is_none());
-        let mut table =
-            Self { rows: vec![], ignored_columns: ignored.cloned().collect(), errors: vec![] };
+        let ignored = headings
+            .iter()
+            .zip(&columns)
+            .filter(|(heading, column)| !heading.is_empty() && column.is_none());
+        let mut table = Self {
+            rows: vec![],
+            ignored_columns: ignored.map(|(heading, _)| heading.clone()).collect(),
+            errors: vec![],
+        };
         for (number, cells) in
             records(text, separator).skip_while(|(number, _)| *number <= header_row)
         {

@@ -53,7 +53,7 @@ pub fn proposal(
 
 /// For a change that has been made. `before` is the policy as it was until then.
 pub fn done(w: &Words, leaf: &Leaf, before: Option<&Policy>, has_approvers: bool) -> Letter {
-    let w = w.with("change", w.moment(leaf).unwrap_or_default());
+    let w = w.about_entry(leaf).with("change", w.moment(leaf).unwrap_or_default());
     let explanation = match &leaf.fact {
         Fact::DatabaseAdded { .. } => vec![w.say("notice-enrolled")],
         Fact::ColumnsHidden { .. } => vec![w.say("notice-hidden")],
@@ -76,6 +76,9 @@ pub fn done(w: &Words, leaf: &Leaf, before: Option<&Policy>, has_approvers: bool
         }
         Fact::AheadGiven(given) => {
             [w.limits_ahead(&given.limits), vec![w.say("notice-ahead")]].concat()
+        }
+        Fact::ApplicationMoved { entry_url, .. } => {
+            vec![w.with("address", entry_url).say("notice-application-moved")]
         }
         Fact::Erased => vec![w.say("notice-erased")],
         Fact::Restored => vec![w.say("notice-restored")],

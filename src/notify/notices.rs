@@ -150,7 +150,7 @@ impl<'a> Notice<'a> {
             Self::Withdrawn => w.letter("mail-withdrawn"),
             Self::Lapsed => w.letter("mail-lapsed").and(is_for_staff.then(|| w.say("file-again"))),
             Self::Opened if is_for_staff => {
-                let watched = if ticket.uses_gateway() {
+                let watched = if ticket.is_recorded_first() {
                     w.say("watched-by-customer")
                 } else {
                     w.say("watched-by-target")
@@ -269,7 +269,7 @@ fn report(letter: Letter, w: &Words, ticket: &Ticket, summary: &Summary) -> Lett
     let statements =
         (w.say("statements"), Some((summary.tally.reads + summary.tally.writes).to_string()));
     let letter =
-        if ticket.uses_gateway() { letter.summary(lines).facts([statements]) } else { letter };
+        if ticket.is_recorded_first() { letter.summary(lines).facts([statements]) } else { letter };
     letter.quotes(w.say("quote-note"), summary.notes.iter().map(|note| &note.text)).quotes(
         w.say("comparison"),
         summary.comparison.as_ref().map(|comparison| differences(w, comparison)),

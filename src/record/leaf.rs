@@ -9,6 +9,7 @@ use uuid::Uuid;
 use super::consents_ahead::Given;
 use super::outcome::{Finished, Outcome};
 use super::signing::SignedConsent;
+use crate::domain::application::Application;
 use crate::domain::{
     Access, Actor, ApproverKey, Caveat, Comparison, Delivery, Effect, Email, EndReason,
     HiddenColumn, Notices, Origin, Policy, Proposed, Role, State, TargetKind, Terms, Time,
@@ -183,7 +184,14 @@ pub enum Fact {
     #[serde(rename = "statements.finished")]
     StatementsFinished { outcomes: Vec<Finished> },
     #[serde(rename = "statement.executed")]
-    StatementExecuted { session: Uuid, effect: Effect, text_hash: String },
+    StatementExecuted {
+        session: Uuid,
+        effect: Effect,
+        text_hash: String,
+        /// For an application's action: whether it was allowed.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        outcome: Option<Outcome>,
+    },
     #[serde(rename = "statement.prepared")]
     StatementPrepared { session: Uuid, text_hash: String },
     #[serde(rename = "statement.imported")]
@@ -227,6 +235,9 @@ pub enum Fact {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         address_hash: Option<String>,
     },
+    /// In the log of each customer who has a tenant there.
+    #[serde(rename = "application.moved")]
+    ApplicationMoved { name: String, target_identity: String, entry_url: String },
     #[serde(rename = "columns.hidden")]
     ColumnsHidden { name: String, target_identity: String, columns: Vec<HiddenColumn> },
     #[serde(rename = "columns.unhidden")]
@@ -327,6 +338,11 @@ pub enum Fact {
     WebhookDisabled { webhook: Uuid, origin: String },
     #[serde(rename = "webhook.enabled")]
     WebhookEnabled { webhook: Uuid, origin: String },
+    /// The application's whole state from now on.
+    #[serde(rename = "application.saved")]
+    ApplicationSaved { target_identity: String, application: Application },
+    #[serde(rename = "application.removed")]
+    ApplicationRemoved { target_identity: String, name: String },
     #[serde(rename = "import.finished")]
     ImportFinished { changes: usize },
 
@@ -343,7 +359,9 @@ impl Fact {
             Self::Approved { ahead, .. } if !ahead.is_empty() => true,
             Self::Requested { terms, .. }
             | Self::Consented { terms, .. }
-            | Self::Approved { terms, .. } => terms.has_a_scope(),
+            | Self::Approved { terms, .. } => terms.has_a_scope() || terms.application.is_some(),
+            Self::DatabaseAdded { target, .. } => !target.capabilities().is_known_to_every_verifier,
+            Self::StatementExecuted { outcome, .. } => outcome.is_some(),
             Self::PolicyChanged { policy, .. } => policy.require_signature,
             Self::ApproverKeyAdded { .. }
             | Self::ApproverKeyRemoved { .. }

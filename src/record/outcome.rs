@@ -41,6 +41,18 @@ pub struct Outcome {
     pub pipelined: bool,
 }
 
+/// The `command` and the `error` of an application's action. What it then did is not reported.
+pub const ALLOWED: &str = "allowed";
+pub const REFUSED: &str = "refused";
+
+impl Outcome {
+    pub fn of_an_action(is_allowed: bool) -> Self {
+        let (command, error) =
+            (is_allowed.then(|| ALLOWED.into()), (!is_allowed).then(|| REFUSED.into()));
+        Self { command, error, ..Self::default() }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Finished {
     /// The statement's index in the log.
@@ -69,8 +81,9 @@ pub struct Tally {
 impl Tally {
     pub fn count(&mut self, fact: &Fact) {
         match fact {
-            Fact::StatementExecuted { effect, .. } => self.count_effect(*effect),
-            Fact::StatementImported { effect, outcome, .. } => {
+            Fact::StatementExecuted { effect, outcome: None, .. } => self.count_effect(*effect),
+            Fact::StatementExecuted { effect, outcome: Some(outcome), .. }
+            | Fact::StatementImported { effect, outcome, .. } => {
                 self.count_effect(*effect);
                 self.count_outcome(outcome);
             }

@@ -1,4 +1,4 @@
-//! How an operator connects through the gateway.
+//! How an operator connects through the gateway, or enters an application.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -24,6 +24,12 @@ pub struct GatewayCredentials {
     /// The credentials as one shell command.
     #[serde(skip)]
     pub command: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct EntryLink {
+    /// The application's entry URL, with a code that works once and for a minute.
+    pub url: String,
 }
 
 /// The name under which a wallet is downloaded.

@@ -16,6 +16,7 @@ pub trait Kind: Sync {
     fn product(&self) -> &'static str;
 
     /// What an admin types to say where a database is. The first field is required, and chooses this kind.
+    /// A kind that is no database has none.
     fn fields(&self) -> &'static [LocationField];
 
     /// Errors name the field by its `name`.

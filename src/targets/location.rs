@@ -34,6 +34,11 @@ pub trait Location: Send + Sync {
         None
     }
 
+    /// The application's name and the customer's tenant there, if this is no database.
+    fn tenant(&self) -> Option<(&str, &str)> {
+        None
+    }
+
     /// The secret whose versions are the tickets' passwords, if it has one.
     fn secret_id(&self) -> Option<&str> {
         None
@@ -62,8 +67,9 @@ pub enum Input {
     Checkbox,
 }
 
+/// The kinds of database.
 pub fn kinds() -> impl Iterator<Item = &'static dyn Kind> {
-    TargetKind::VARIANTS.iter().copied().map(kind)
+    TargetKind::VARIANTS.iter().copied().map(kind).filter(|kind| !kind.fields().is_empty())
 }
 
 pub fn all_fields() -> impl Iterator<Item = &'static LocationField> {

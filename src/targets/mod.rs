@@ -1,7 +1,8 @@
-//! The kinds of database on which an account can be opened. Each kind is one folder, and
+//! The kinds of target to which a ticket gives access. Each kind is one folder, and
 //! `registry.rs` lists them. See docs/adding-a-target.md.
 
 mod account;
+mod application;
 pub mod audit_trail;
 mod check;
 pub mod console;
@@ -24,6 +25,7 @@ use async_trait::async_trait;
 use uuid::Uuid;
 
 pub use self::account::Account;
+pub use self::application::tenant;
 use self::audit_trail::AuditTrail;
 pub use self::check::Check;
 use self::credentials::GatewayAddress;
@@ -76,13 +78,10 @@ pub trait Target: Send + Sync {
         journal: &mut Journal<'_>,
     ) -> Result<Time, TargetError>;
 
-    /// How the operator of an open ticket connects.
-    fn credentials(
-        &self,
-        ticket: &Ticket,
-        account: Account,
-        gateway: &GatewayAddress,
-    ) -> Credentials;
+    /// How the operator of an open ticket connects. `None` for a kind that `asks_for_permission`.
+    fn credentials(&self, _: &Ticket, _: Account, _: &GatewayAddress) -> Option<Credentials> {
+        None
+    }
 
     /// Whether the operator needs a [`Target::wallet`] besides the credentials.
     fn has_wallet(&self, _: &Account) -> bool {

@@ -7,9 +7,9 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::credentials::GatewayCredentials;
+use super::credentials::{EntryLink, GatewayCredentials};
 use super::oracle::OracleCredentials;
-use super::{Kind, Location, oracle, postgres};
+use super::{Kind, Location, application, oracle, postgres};
 use crate::domain::{TargetKind, Time};
 
 /// The kind that `GLASSGATE_GATEWAY_LISTEN` is for.
@@ -19,6 +19,7 @@ pub fn kind(kind: TargetKind) -> &'static dyn Kind {
     match kind {
         TargetKind::Postgres => &postgres::PostgresKind,
         TargetKind::Oracle => &oracle::OracleKind,
+        TargetKind::Application => &application::ApplicationKind,
     }
 }
 
@@ -28,6 +29,7 @@ pub fn kind(kind: TargetKind) -> &'static dyn Kind {
 pub enum Connection {
     Postgres(postgres::Address),
     Oracle(oracle::Location),
+    Application(application::Tenant),
 }
 
 impl Deref for Connection {
@@ -37,6 +39,7 @@ impl Deref for Connection {
         match self {
             Self::Postgres(address) => address,
             Self::Oracle(location) => location,
+            Self::Application(tenant) => tenant,
         }
     }
 }
@@ -48,6 +51,7 @@ impl Deref for Connection {
 pub enum Credentials {
     Gateway(GatewayCredentials),
     Oracle(OracleCredentials),
+    Link(EntryLink),
 }
 
 /// What a target has written in a ticket's journal. An older ticket lacks the notes of newer kinds.

@@ -8,8 +8,8 @@ use uuid::Uuid;
 
 use super::signatures;
 use crate::domain::{
-    Access, Actor, CLOCK_SKEW, Effect, Email, EndReason, SHORTEST_RETENTION, State, Terms, Time,
-    consent_ahead,
+    Access, AccessType, Actor, CLOCK_SKEW, Effect, Email, EndReason, SHORTEST_RETENTION, State,
+    Terms, Time, consent_ahead,
 };
 use crate::keys::sha256;
 use crate::record::consents_ahead::Given;
@@ -44,6 +44,8 @@ pub struct Story {
     pub fingerprint: [u8; 32],
     pub operator: Arc<str>,
     pub database: Arc<str>,
+    pub is_for_an_application: bool,
+    pub as_user: Option<Arc<str>>,
     pub state: State,
     /// The requested access, later narrowed to the least that any approver granted.
     pub access: Access,
@@ -86,6 +88,11 @@ impl Story {
             fingerprint: fingerprint(terms)?,
             operator: names.shared(terms.operator.email.as_str()),
             database: names.shared(&terms.database.name),
+            is_for_an_application: terms.application.is_some(),
+            as_user: terms
+                .application
+                .iter()
+                .find_map(|its| Some(names.shared(its.as_user.as_ref()?))),
             state: State::Pending,
             access: terms.access.clone(),
             votes: vec![],
@@ -148,8 +155,15 @@ impl Story {
                 self.require_open(leaf.time)?;
                 self.last_statement = self.last_statement.max(leaf.time);
             }
-            Fact::StatementExecuted { effect, .. } => {
+            Fact::StatementExecuted { effect, outcome, .. } => {
                 self.require_open(leaf.time)?;
+                let is_allowed = outcome.as_ref().is_some_and(|outcome| outcome.error.is_none());
+                ensure!(
+                    !(is_allowed
+                        && *effect == Effect::Write
+                        && self.access.access_type == AccessType::ReadOnly),
+                    "a write is allowed on a read-only ticket"
+                );
                 self.count(*effect, leaf.time);
             }
             Fact::StatementImported { effect, ran_at, after_end, .. } => {

@@ -146,6 +146,7 @@ fn grant(story: &Story) -> Vec<String> {
         (!access.reveal.is_empty())
             .then(|| format!("  with the hidden columns: {}", access.reveal.join(", "))),
     );
+    lines.extend(story.as_user.as_ref().map(|user| format!("  as the user {user}")));
     let reason = story
         .end_reason
         .map(|reason| format!(" ({})", reason.to_string().replace('_', " ")))
@@ -164,10 +165,11 @@ fn grant(story: &Story) -> Vec<String> {
         }
         (None, _) => format!("  never opened{reason}"),
     });
+    let noun = if story.is_for_an_application { "actions" } else { "statements" };
     let erased = if story.is_erased { "; their text was erased" } else { "" };
     lines.extend(
         (story.window.is_some() || *statements > 0)
-            .then(|| format!("  statements: {statements}, of which writes: {writes}{erased}")),
+            .then(|| format!("  {noun}: {statements}, of which writes: {writes}{erased}")),
     );
     lines
 }

@@ -1,9 +1,11 @@
 //! An error as a status, and as a page or the API's problem details.
 
 use actix_web::http::StatusCode;
+use actix_web::http::header;
 use actix_web::{HttpRequest, HttpResponse, ResponseError};
 use askama::Template;
 
+use super::applications;
 use super::health::NO_LEDGER;
 use super::staff::sign_in;
 use super::{BODY_LIMIT, api, customer, page};
@@ -76,12 +78,19 @@ pub async fn explain(
     if path == "/metrics" {
         return HttpResponse::build(status).body(detail);
     }
-    if path.starts_with("/api/") {
+    let is_for_an_application = applications::is_theirs(path);
+    if path.starts_with("/api/") || is_for_an_application {
         let fields: &[FieldError] = match error.as_error() {
             Some(Error::Invalid(fields)) => fields,
             _ => &[],
         };
-        return api::problem(status, detail, fields, request_id);
+        let mut response = HttpResponse::build(status);
+        if is_for_an_application {
+            response = applications::refusal(status);
+        } else if status == StatusCode::UNAUTHORIZED {
+            response.insert_header((header::WWW_AUTHENTICATE, "Bearer"));
+        }
+        return api::problem(response, status, detail, fields, request_id);
     }
     if status == StatusCode::UNAUTHORIZED {
         return if is_for_staff {

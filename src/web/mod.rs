@@ -1,6 +1,7 @@
 //! HTTP: the staff's pages, the customer's page and the JSON API.
 
 mod api;
+mod applications;
 mod assets;
 mod customer;
 mod download;

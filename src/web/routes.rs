@@ -4,7 +4,7 @@ use actix_web::Route;
 use actix_web::guard::{Any, Get, Head};
 use actix_web::web::{ServiceConfig, post, route};
 
-use super::{api, assets, customer, health, staff};
+use super::{api, applications, assets, customer, health, staff};
 
 fn get() -> Route {
     route().guard(Any(Get()).or(Head()))
@@ -51,6 +51,7 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/tickets/new", post().to(staff::request::submit));
     routes.route("/tickets/new/preview", post().to(staff::request::preview));
     routes.route("/tickets/{id}", get().to(staff::ticket::show));
+    routes.route("/tickets/{id}/open", get().to(staff::ticket::open));
     routes.route("/tickets/{id}/resend", post().to(staff::ticket::resend));
     routes.route("/tickets/{id}/end", post().to(staff::ticket::end));
     routes.route("/tickets/{id}/note", post().to(staff::ticket::note));
@@ -73,8 +74,17 @@ pub fn all(routes: &mut ServiceConfig) {
     routes.route("/customers/{slug}", post().to(staff::customer::act));
     routes.route("/staff", get().to(staff::users::show));
     routes.route("/staff", post().to(staff::users::act));
+    routes.route("/applications", get().to(staff::applications::show));
+    routes.route("/applications", post().to(staff::applications::act));
     routes.route("/webhooks", get().to(staff::webhooks::show));
     routes.route("/webhooks", post().to(staff::webhooks::act));
+
+    // An application's name and secret
+    routes.route("/oauth/token", post().to(applications::oauth::token));
+    routes.route("/oauth/introspect", post().to(applications::oauth::introspect));
+    routes.route("/api/v1/actions", post().to(applications::actions::report));
+    routes.route("/forward-auth", get().to(applications::forward_auth::check));
+    routes.route("/forward-auth/enter", get().to(applications::forward_auth::enter));
 
     // An API token
     routes.route("/api/v1/tickets", get().to(api::list));

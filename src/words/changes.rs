@@ -84,7 +84,25 @@ impl Words {
             .join(" ")
     }
 
+    fn about_change(&self, change: &Proposed) -> Self {
+        match change {
+            Proposed::Database { target_identity, .. } => self.about_target(target_identity),
+            _ => self.clone(),
+        }
+    }
+
+    /// The same words, about the database or the tenant that an entry concerns.
+    pub fn about_entry(&self, leaf: &Leaf) -> Self {
+        match &leaf.fact {
+            Fact::DatabaseAdded { target_identity, .. }
+            | Fact::DatabaseRemoved { target_identity, .. }
+            | Fact::ApplicationMoved { target_identity, .. } => self.about_target(target_identity),
+            _ => self.clone(),
+        }
+    }
+
     pub fn proposed(&self, change: &Proposed) -> String {
+        let w = self.about_change(change);
         match change {
             Proposed::Approver { email } => self.with("person", email).say("proposed-approver"),
             Proposed::Policy { .. } => self.say("proposed-policy"),
@@ -98,10 +116,10 @@ impl Words {
                 self.with("database", name).say("proposed-address")
             }
             Proposed::Database { name, to: Some(to), .. } => {
-                self.with("database", name).with("other", &to.name).say("proposed-move")
+                w.with("database", name).with("other", &to.name).say("proposed-move")
             }
             Proposed::Database { name, to: None, .. } => {
-                self.with("database", name).say("proposed-database")
+                w.with("database", name).say("proposed-database")
             }
         }
     }
@@ -128,7 +146,9 @@ impl Words {
                 vec![self.say("consequence-address")]
             }
             Proposed::Database { to: Some(_), .. } => vec![self.say("consequence-move")],
-            Proposed::Database { to: None, .. } => vec![self.say("consequence-database")],
+            Proposed::Database { to: None, .. } => {
+                vec![self.about_change(change).say("consequence-database")]
+            }
         }
     }
 
@@ -142,6 +162,7 @@ impl Words {
             Fact::ApproverKeyAdded { key, .. }
             | Fact::Proposed { change: Proposed::Key { key, .. }, .. } => Some(key.fingerprint()),
             Fact::ApproverKeyRemoved { fingerprint, .. } => Some(fingerprint.clone()),
+            Fact::ApplicationMoved { entry_url, .. } => Some(entry_url.clone()),
             Fact::AheadGiven(given) => Some(self.limits_ahead(&given.limits).join(" ")),
             _ => None,
         }
@@ -183,10 +204,13 @@ impl Words {
                 self.with("person", email).say("change-ahead-withdrawn")
             }
             Fact::DatabaseAdded { name, .. } => {
-                self.with("database", name).say("change-database-added")
+                self.about_entry(leaf).with("database", name).say("change-database-added")
             }
             Fact::DatabaseRemoved { name, .. } => {
-                self.with("database", name).say("change-database-removed")
+                self.about_entry(leaf).with("database", name).say("change-database-removed")
+            }
+            Fact::ApplicationMoved { name, .. } => {
+                self.with("database", name).say("change-application-moved")
             }
             Fact::ConnectionChanged { name, .. } => {
                 self.with("database", name).say("change-database-repointed")

@@ -72,5 +72,7 @@ fn the_texts_are_exactly_those_that_are_asked_for() {
             keys("if_target_says").into_iter().map(named).filter(|key| known.contains(key)),
         );
     }
+    let replacements: Vec<String> = asked.iter().map(|key| format!("application-{key}")).collect();
+    asked.extend(replacements.into_iter().filter(|key| known.contains(key)));
     assert_eq!(asked.symmetric_difference(&known).collect::<Vec<_>>(), [""; 0]);
 }

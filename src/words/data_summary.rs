@@ -10,8 +10,21 @@ const TABLES_SHOWN: usize = 20;
 const COLUMNS_SHOWN: usize = 12;
 
 impl Words {
+    fn actions_summary(&self, data: &DataUse) -> Vec<String> {
+        let some = |count: i64| (count > 0).then(|| self.counting(count));
+        let lines = [
+            some(data.unattributed - data.unattributed_writes).map(|w| w.say("actions-read")),
+            some(data.unattributed_writes).map(|w| w.say("actions-written")),
+            some(data.refused).map(|w| w.say("actions-refused")),
+        ];
+        lines.into_iter().flatten().collect()
+    }
+
     /// Names need the code that SQL needs, so without `shows_names` only those of the request appear.
     pub fn data_summary(&self, ticket: &Ticket, data: &DataUse, shows_names: bool) -> Vec<String> {
+        if ticket.terms.application.is_some() {
+            return self.actions_summary(data);
+        }
         let asked = &ticket.terms.access;
         let tables_of_columns = asked.reveal.iter().map(|column| scope::table_and_column(column).0);
         let requested: Vec<&str> =

@@ -19,7 +19,7 @@ use fluent_templates::fluent_bundle::FluentValue;
 use fluent_templates::{langid, static_loader};
 
 pub use self::staff::{exact_time, minute, time_left};
-use crate::domain::{Actor, Hours, Language, Locale, TextFault, Time};
+use crate::domain::{Actor, Hours, Language, Locale, TextFault, Time, application};
 use crate::site::Site;
 
 static_loader! {
@@ -37,6 +37,8 @@ pub struct Words {
     pub locale: Locale,
     values: Vec<(&'static str, String)>,
     count: Option<i64>,
+    /// Set for an application, whose texts in application.ftl replace those about a database.
+    is_about_an_application: bool,
 }
 
 impl Words {
@@ -55,7 +57,19 @@ impl Words {
         Self { count: count.try_into().ok(), ..self.clone() }
     }
 
+    /// The same words, about the database or the tenant with this identity.
+    pub fn about_target(&self, identity: &str) -> Self {
+        let tenant = application::tenant_in(identity);
+        let words = Self { is_about_an_application: tenant.is_some(), ..self.clone() };
+        words.with("tenant", tenant.unwrap_or_default())
+    }
+
     pub fn say(&self, key: &str) -> String {
+        if self.is_about_an_application
+            && let Ok(text) = self.look_up(&format!("application-{key}"))
+        {
+            return text;
+        }
         self.look_up(key).unwrap_or_else(|error| {
             tracing::error!(key, "a text is missing: {error}");
             key.into()

@@ -2,6 +2,7 @@
 
 use super::Words;
 use crate::domain::{Comparison, Difference, Effect, Gap};
+use crate::record::outcome::{ALLOWED, REFUSED};
 use crate::record::statements::Statement;
 
 impl Words {
@@ -31,7 +32,7 @@ impl Words {
                 (Some(code), _) => Some(self.error(code)),
                 (None, None) if outcome.unanswered => Some(self.say("result-unanswered")),
                 (None, None) => Some(self.say("result-unfinished")),
-                (None, Some(_)) => None,
+                (None, Some(command)) => (command == ALLOWED).then(|| self.say("result-allowed")),
             },
         ];
         let parts: Vec<String> = parts.into_iter().flatten().collect();
@@ -46,7 +47,7 @@ impl Words {
     fn error(&self, code: &str) -> String {
         let words = self.with("code", code);
         match (code, code.get(..2).unwrap_or_default()) {
-            ("42501" | "25006", _) => words.say("error-refused"),
+            ("42501" | "25006" | REFUSED, _) => words.say("error-refused"),
             ("42P01" | "42703" | "42704" | "42883", _) | (_, "3D" | "3F") => {
                 words.say("error-unknown-name")
             }

@@ -43,6 +43,12 @@ impl Words {
             Fact::TokenCreated { email, .. } => about(email).say("event-token"),
             Fact::TokenRevoked { email, .. } => about(email).say("event-token-revoked"),
             Fact::WebhookAdded { .. } => words.say("event-webhook"),
+            Fact::ApplicationSaved { application, .. } => {
+                words.with("name", &application.name).say("event-application")
+            }
+            Fact::ApplicationRemoved { name, .. } => {
+                words.with("name", name).say("event-application-removed")
+            }
             Fact::WebhookRemoved { .. } => words.say("event-webhook-removed"),
             Fact::WebhookDisabled { .. } => words.say("event-webhook-disabled"),
             Fact::WebhookEnabled { .. } => words.say("event-webhook-enabled"),

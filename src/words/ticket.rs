@@ -9,12 +9,14 @@ impl Words {
     /// Sets the values that most messages about a ticket name.
     pub fn about(&self, ticket: &Ticket) -> Self {
         let terms = &ticket.terms;
-        self.granting(&ticket.access())
+        let words = self.about_target(&terms.target_identity);
+        words
+            .granting(&ticket.access())
             .with("operator", &terms.operator.name)
             .with("database", &terms.database.name)
             .with("customer", &terms.customer.name)
             .with("reference", ticket.reference())
-            .with("outcome", self.outcome(ticket).unwrap_or_default())
+            .with("outcome", words.outcome(ticket).unwrap_or_default())
     }
 
     /// Sets `$access` and `$hours`.
@@ -73,15 +75,35 @@ impl Words {
 
     /// What the account can do, as phrases that follow "can".
     pub fn rights(&self, ticket: &Ticket) -> Vec<String> {
+        if let Some(application) = &ticket.terms.application {
+            let as_user =
+                application.as_user.iter().map(|user| self.with("user", user).say("right-as-user"));
+            let allows = self.allowed_in_an_application(ticket, &ticket.access().access_type);
+            return allows.into_iter().chain(as_user).collect();
+        }
         let reading = [self.right_to_read(ticket)].into_iter().chain(self.right_to_hidden(ticket));
         match ticket.access().access_type {
             AccessType::ReadOnly => reading.collect(),
             AccessType::ReadWrite => reading.chain([self.say("right-write")]).collect(),
-            AccessType::Admin => vec![
-                self.target_says(ticket, "right-admin"),
-                self.target_says(ticket, "right-lasting"),
-            ],
+            AccessType::Admin => {
+                let lasting = self.if_target_says(ticket, "right-lasting");
+                [self.target_says(ticket, "right-admin")].into_iter().chain(lasting).collect()
+            }
         }
+    }
+
+    /// What an access type allows, in the provider's words if it has any. `None` for a database.
+    pub fn allowed_in_an_application(
+        &self,
+        ticket: &Ticket,
+        access_type: &AccessType,
+    ) -> Option<String> {
+        let worded = ticket.terms.application.as_ref()?.wording.get(access_type).cloned();
+        Some(worded.unwrap_or_else(|| match access_type {
+            AccessType::ReadOnly => self.target_says(ticket, "right-read"),
+            AccessType::ReadWrite => self.say("right-write"),
+            AccessType::Admin => self.target_says(ticket, "right-admin"),
+        }))
     }
 
     /// What the operator can do with the database's sessions, as a phrase that follows "can".
@@ -95,6 +117,12 @@ impl Words {
     /// What the account cannot do, as phrases that follow "cannot".
     pub fn limits(&self, ticket: &Ticket) -> Vec<String> {
         let of_the_type = match ticket.access().access_type {
+            AccessType::ReadOnly if ticket.terms.application.is_some() => {
+                vec![self.say("limit-write")]
+            }
+            _ if ticket.terms.application.is_some() => {
+                vec![self.target_says(ticket, "limit-admin")]
+            }
             AccessType::ReadOnly => vec![self.say("limit-write"), self.say("limit-alter")],
             AccessType::ReadWrite => vec![self.say("limit-delete"), self.say("limit-alter")],
             AccessType::Admin => vec![self.target_says(ticket, "limit-admin")],
@@ -139,6 +167,7 @@ impl Words {
     pub fn visibility(&self, ticket: &Ticket) -> String {
         let recording = match ticket.terms.recording {
             Recording::Gateway => self.say("recording-gateway"),
+            Recording::Reported => self.say("recording-reported"),
             Recording::Imported => self.say("recording-imported"),
             Recording::TargetOnly => self.say("recording-target-only"),
         };

@@ -1,5 +1,6 @@
 //! One function per use case. Each owns its transaction and checks the caller's rights.
 
+pub mod applications;
 pub mod consent;
 pub mod customers;
 mod error;
@@ -40,6 +41,7 @@ pub struct App {
     /// often opens and closes between two scrapes.
     pub last_alarm: Arc<AtomicI64>,
     pub emergency_stops: Arc<emergency_stop::EmergencyStops>,
+    known_applications: Arc<applications::clients::Known>,
     top_ups: Arc<watch::top_up::Schedule>,
     counted: Arc<tickets::data_summary::Counted>,
     started: (Instant, Time),
@@ -81,6 +83,7 @@ impl App {
             sign_in: Arc::new(sign_in),
             last_alarm: Arc::default(),
             emergency_stops: Arc::default(),
+            known_applications: Arc::default(),
             top_ups: Arc::default(),
             counted: Arc::default(),
             started,
@@ -100,6 +103,7 @@ impl App {
             sign_in: self.sign_in.clone(),
             last_alarm: self.last_alarm.clone(),
             emergency_stops: self.emergency_stops.clone(),
+            known_applications: self.known_applications.clone(),
             top_ups: self.top_ups.clone(),
             counted: self.counted.clone(),
             changes: self.changes.clone(),

@@ -70,7 +70,7 @@ tell(async (browser) => {
   await scott.getByText("Give consent ahead").click();
   await scott.getByRole("checkbox", { name: "shop" }).uncheck();
   await press("Give consent with your passkey");
-  await scott.getByText("must name at least one database").waitFor();
+  await scott.getByText("must name at least one").waitFor();
   await scott.getByRole("checkbox", { name: "shop" }).check();
   await scott.getByLabel("For up to").selectOption("2");
   await scott.getByLabel("For the next").selectOption("3");

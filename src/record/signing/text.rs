@@ -80,6 +80,7 @@ impl Signer<'_> {
             _ => None,
         };
         let stays_hidden = terms.hidden.iter().filter(|column| !granted.reveal.contains(column));
+        let application = terms.application.as_ref();
         self.text("I approve this access")
             .line("Customer", &terms.customer.name)
             .line("Ticket", id)
@@ -88,7 +89,10 @@ impl Signer<'_> {
             .line("Database", &terms.database.name)
             .line("Target", terms.target)
             .line("Target identity", &terms.target_identity)
+            .lines("Tenant", application.map(|its| &its.tenant))
+            .lines("As user", application.and_then(|its| its.as_user.as_ref()))
             .line("Access type", granted.access_type)
+            .lines("Allows", application.and_then(|its| its.wording.get(&granted.access_type)))
             .line("Hours", granted.duration_hours.number())
             .tables(&granted.tables)
             .lines("Table shared by all customers", common_tables.into_iter().flatten())
@@ -122,6 +126,10 @@ impl Signer<'_> {
                 .line("Target identity", &database.target_identity)
                 .lines("Hidden column", &database.hidden)
                 .exceptions("Exception", &database.exceptions)
+                .lines(
+                    "Allows",
+                    database.wording.iter().map(|(access, text)| format!("{access}: {text}")),
+                )
         });
         with_databases.0
     }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use sea_orm::{FromQueryResult, Value};
 use uuid::Uuid;
 
-use crate::domain::{TargetKind, Time};
+use crate::domain::{TargetKind, Time, application};
 use crate::store::Store;
 use crate::targets;
 use crate::targets::Check;
@@ -31,6 +31,14 @@ impl ListedDatabase {
     pub fn can_hide_columns(&self) -> bool {
         self.is_enrolled()
             && self.kind.parse().is_ok_and(|kind: TargetKind| kind.capabilities().holds_a_scope)
+    }
+
+    pub fn is_an_application(&self) -> bool {
+        self.kind.parse().is_ok_and(|kind: TargetKind| kind.capabilities().asks_for_permission)
+    }
+
+    pub fn tenant(&self) -> Option<String> {
+        application::tenant_in(self.identity.as_deref()?)
     }
 
     pub fn is_enrolled(&self) -> bool {

@@ -168,6 +168,11 @@ pub async fn of_customer(store: &Store, customer_id: Uuid) -> Result<Vec<Databas
     all_enrolled(store, Entity::find().filter(Column::CustomerId.eq(customer_id))).await
 }
 
+/// Those whose [`crate::targets::Location::server`] is this.
+pub async fn on_server(store: &Store, server: &str) -> Result<Vec<Database>> {
+    all_enrolled(store, Entity::find().filter(Column::Server.eq(server))).await
+}
+
 /// It can be read even if the connection cannot be unsealed.
 pub async fn identity(store: &Store, id: Uuid) -> Result<String> {
     let identity = Entity::find_by_id(id).select_only().column(Column::Identity);

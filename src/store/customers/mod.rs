@@ -1,5 +1,6 @@
 //! Customers and their policies.
 
+pub mod applications;
 pub mod checks;
 pub mod database_list;
 pub mod databases;

@@ -170,7 +170,7 @@ impl Tail {
         let (log, size, ticket) = (self.log_id.into(), self.size().into(), ticket_id.into());
         let (before, after) = (self.frontier.to_bytes().into(), next.frontier.to_bytes().into());
         let written = match dedicated {
-            Some(dedicated) if events == ["statement.executed"] => {
+            Some(dedicated) if events == ["statement.executed"] && tally.errors == 0 => {
                 let (event, leaf, hashes, texts) = (
                     events.pop().into(),
                     leaves.pop().into(),

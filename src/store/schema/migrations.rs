@@ -31,6 +31,7 @@ pub(in crate::store) const MIGRATIONS: &[(&str, &str)] = &files![
     "0013_event_order_and_drafts",
     "0014_parts",
     "0015_consent_ahead",
+    "0016_applications",
 ];
 
 /// The table has the name and the columns that sea-orm's migrator gives it.

@@ -71,8 +71,8 @@ impl Target for Oracle {
         outcome.map_err(|error| error.without(&journal.account.password))
     }
 
-    fn credentials(&self, _: &Ticket, account: Account, _: &GatewayAddress) -> Credentials {
-        Credentials::Oracle(account.into())
+    fn credentials(&self, _: &Ticket, account: Account, _: &GatewayAddress) -> Option<Credentials> {
+        Some(Credentials::Oracle(account.into()))
     }
 
     fn has_wallet(&self, account: &Account) -> bool {

@@ -101,7 +101,7 @@ impl Target for Postgres {
         ticket: &Ticket,
         account: Account,
         gateway: &GatewayAddress,
-    ) -> Credentials {
+    ) -> Option<Credentials> {
         let mut credentials = GatewayCredentials {
             host: gateway.host.clone(),
             port: gateway.port,
@@ -112,7 +112,7 @@ impl Target for Postgres {
             command: String::new(),
         };
         credentials.command = psql::shell_command(&credentials);
-        Credentials::Gateway(credentials)
+        Some(Credentials::Gateway(credentials))
     }
 
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError> {

@@ -18,8 +18,13 @@ use crate::workflow::{Error, Result};
 pub struct NewTicket {
     /// The customer's slug. Required unless `follows` is given.
     customer: Option<String>,
-    /// Required unless `follows` is given.
+    /// Required unless `application` or `follows` is given.
     database: Option<String>,
+    /// In place of `database`.
+    application: Option<String>,
+    /// In an application: the customer's user to act as.
+    #[schema(max_length = 320)]
+    as_user: Option<String>,
     #[schema(min_length = 1, max_length = 4000)]
     reason: String,
     /// Defaults to `read_only`.
@@ -77,6 +82,8 @@ impl NewTicket {
                 }
                 "customer" => (&mut request.customer, false),
                 "database" => (&mut request.database, false),
+                "application" => (&mut request.application, false),
+                "as_user" => (&mut request.as_user, false),
                 "reason" => (&mut request.reason, false),
                 "access_type" => (&mut request.access_type, false),
                 "case_id" => (&mut request.case_id, false),

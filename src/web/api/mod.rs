@@ -4,6 +4,7 @@ mod bodies;
 pub mod monitoring;
 mod replies;
 
+use actix_web::HttpResponseBuilder;
 use actix_web::error::ErrorMethodNotAllowed;
 use actix_web::http::{StatusCode, header};
 use actix_web::web::{Bytes, Data, Json};
@@ -14,6 +15,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 
 use self::bodies::{Abandonment, NewAnswer, NewNote, NewTicket};
 use self::replies::{DataSummary, DetailedTicket, Problem, StatementList, TicketBody, TicketList};
+use super::applications::actions;
 use super::download;
 use super::guards::{Bearer, TicketId, header_text, source};
 use super::page::{not_found, parse_query};
@@ -29,12 +31,12 @@ use crate::workflow::{App, Error, Result};
 const STATEMENTS_PER_REPLY: usize = 500;
 
 #[derive(OpenApi)]
-#[openapi(info(title = "Glassgate"), paths(create, preview, list, show, credentials, wallet, resend, start, answer, end, abandon, note, statements, data, monitoring::sessions, monitoring::costly_statements, monitoring::cancel, monitoring::terminate), components(schemas(Problem)), security(("token" = [])))]
+#[openapi(info(title = "Glassgate"), paths(actions::report, create, preview, list, show, credentials, wallet, resend, start, answer, end, abandon, note, statements, data, monitoring::sessions, monitoring::costly_statements, monitoring::cancel, monitoring::terminate), components(schemas(Problem)), security(("token" = [])))]
 struct Document;
 
 #[derive(utoipa::IntoResponses)]
 #[allow(dead_code, reason = "it exists for the OpenAPI document")]
-enum Problems {
+pub(super) enum Problems {
     /// The request was refused
     #[response(status = "4XX", content_type = "application/problem+json")]
     Refused(Problem),
@@ -50,7 +52,10 @@ pub async fn openapi(app: Data<App>) -> HttpResponse {
     let mut document = Document::openapi();
     document.servers = Some(vec![Server::new(app.site.url(""))]);
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    document.components.get_or_insert_default().add_security_scheme("token", bearer);
+    let components = document.components.get_or_insert_default();
+    components.add_security_scheme("token", bearer);
+    components
+        .add_security_scheme("application", SecurityScheme::Http(Http::new(HttpAuthScheme::Basic)));
     HttpResponse::Ok().json(document)
 }
 
@@ -77,15 +82,12 @@ pub async fn unmatched(app: Data<App>, request: HttpRequest) -> Result<HttpRespo
 }
 
 pub fn problem(
+    mut response: HttpResponseBuilder,
     status: StatusCode,
     detail: String,
     errors: &[FieldError],
     request_id: &str,
 ) -> HttpResponse {
-    let mut response = HttpResponse::build(status);
-    if status == StatusCode::UNAUTHORIZED {
-        response.insert_header((header::WWW_AUTHENTICATE, "Bearer"));
-    }
     response.content_type("application/problem+json").json(Problem {
         r#type: "about:blank",
         title: status.canonical_reason().unwrap_or_default(),

@@ -24,7 +24,12 @@ pub struct TicketBody {
     url: String,
     state: State,
     customer: String,
+    /// The name of the database, or of the application.
     database: String,
+    /// These three are null for a database.
+    application: Option<String>,
+    tenant: Option<String>,
+    as_user: Option<String>,
     operator: String,
     access_type: AccessType,
     duration_hours: i32,
@@ -201,6 +206,9 @@ impl TicketBody {
             state: ticket.state,
             customer: terms.customer_slug.clone(),
             database: terms.database.name.clone(),
+            application: terms.application.as_ref().map(|_| terms.database.name.clone()),
+            tenant: terms.application.as_ref().map(|its| its.tenant.clone()),
+            as_user: terms.application.as_ref().and_then(|its| its.as_user.clone()),
             operator: terms.operator.email.to_string(),
             access_type: terms.access.access_type,
             duration_hours: terms.access.duration_hours.into(),

@@ -6,6 +6,7 @@ use askama::Template;
 use strum::VariantArray;
 
 use super::forms::{Echo, Typed, require_admin};
+use crate::domain::application::Application;
 use crate::domain::{AccessType, Origin, Proposal, Role, TypedPolicy};
 use crate::site::Site;
 use crate::targets::TypedLocation;
@@ -14,6 +15,7 @@ use crate::web::download::send;
 use crate::web::guards::{SignedIn, Submitted, source};
 use crate::web::page::{cursor, html};
 use crate::words::Words;
+use crate::workflow::applications::{registration, tenants};
 use crate::workflow::customers::databases::Enrolled;
 use crate::workflow::customers::{
     address_changes, database_checks, databases, enrolment, hidden_columns, proposals, removal,
@@ -31,6 +33,7 @@ struct CustomerPage<'a> {
     record: Record,
     is_first_page: bool,
     access_types: &'a [AccessType],
+    applications: Vec<Application>,
     echo: &'a Echo,
 }
 
@@ -44,9 +47,10 @@ async fn render(
     let record =
         history::for_staff(app, &user.staff, request.match_info().query("slug"), after).await?;
     let (site, w, access_types) = (&app.site, Words::default(), AccessType::VARIANTS);
+    let (applications, is_first_page) = (registration::list(&app.store).await?, after.is_none());
     html(
         echo.mistakes.status,
-        &CustomerPage { site, user, w, record, is_first_page: after.is_none(), access_types, echo },
+        &CustomerPage { site, user, w, record, is_first_page, access_types, applications, echo },
     )
 }
 
@@ -131,6 +135,16 @@ async fn change(app: &App, origin: &Origin, customer: &str, typed: &Typed) -> Re
             databases::add(store, targets, origin, customer, name, connection()?).await?,
             "The database is enrolled.",
         )?,
+        "enrol_tenant" => tenants::enrol(
+            store,
+            targets,
+            origin,
+            typed.get("application"),
+            customer,
+            typed.get("tenant"),
+        )
+        .await?
+        .map_or_else(|| said("The tenant is enrolled."), proposed),
         "update_database" => checked(
             address_changes::change_address(store, targets, origin, customer, name, connection()?)
                 .await?,

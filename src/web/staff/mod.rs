@@ -1,5 +1,6 @@
 //! The pages for operators, admins and auditors.
 
+pub mod applications;
 pub mod customer;
 pub mod customers;
 mod forms;

@@ -41,6 +41,12 @@ impl RequestPage<'_> {
         self.chosen().is_some_and(|customer| !customer.ahead.is_empty())
     }
 
+    fn is_for_an_application(&self) -> bool {
+        self.chosen().is_some_and(|customer| {
+            customer.applications.iter().any(|name| name == self.database())
+        })
+    }
+
     fn has_secret(&self) -> bool {
         self.chosen()
             .is_some_and(|customer| customer.with_secret.iter().any(|name| name == self.database()))
@@ -48,6 +54,7 @@ impl RequestPage<'_> {
 
     fn database(&self) -> &str {
         match self.databases() {
+            _ if !self.typed.application.is_empty() => &self.typed.application,
             [only] if self.typed.database.is_empty() => only,
             _ => &self.typed.database,
         }

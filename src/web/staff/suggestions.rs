@@ -22,6 +22,8 @@ pub struct Suggestion {
     pub databases: Vec<String>,
     /// The databases whose password is a version of a secret.
     pub with_secret: Vec<String>,
+    /// Those of `databases` that are applications.
+    pub applications: Vec<String>,
     /// The rules of the customer's policy that differ from the default.
     pub rules: String,
     /// What the customer has approved ahead, if anything.
@@ -31,13 +33,21 @@ pub struct Suggestion {
 pub async fn suggestions(app: &App, typed: &str) -> Result<Vec<Suggestion>> {
     let found = choices(&app.store, typed, SUGGESTED).await?.into_iter();
     let w = Words::default();
-    let suggestion = |Choice { customer, databases, with_secret, consents_ahead }| {
+    let suggestion = |Choice { customer, databases, with_secret, applications, consents_ahead }| {
         let Customer { slug, name, policy, .. } = customer;
         let ahead = consents_ahead.iter().map(|limits| {
             format!("Approved ahead by {}: {}", limits.by, w.limits_ahead(limits).join(" "))
         });
         let ahead = ahead.collect::<Vec<_>>().join("\n");
-        Suggestion { slug, name, databases, with_secret, rules: w.own_rules(&policy), ahead }
+        Suggestion {
+            slug,
+            name,
+            databases,
+            with_secret,
+            applications,
+            rules: w.own_rules(&policy),
+            ahead,
+        }
     };
     Ok(found.map(suggestion).collect())
 }

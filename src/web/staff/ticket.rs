@@ -2,6 +2,7 @@
 
 use std::net::Ipv4Addr;
 
+use actix_web::http::header;
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
@@ -17,7 +18,7 @@ use crate::targets::Credentials;
 use crate::targets::console::{Answer, ROWS_SHOWN};
 use crate::targets::monitor;
 use crate::web::download::{self, send};
-use crate::web::guards::{SignedIn, Submitted, TicketId, source};
+use crate::web::guards::{SignedIn, Submitted, TicketId, require_same_origin, source};
 use crate::web::page::{Mistakes, html, parse_form, redirect, wanted_file};
 use crate::web::statements::{StatementList, StatementQuery};
 use crate::words::Words;
@@ -180,6 +181,22 @@ pub async fn wallet(
     match credentials::wallet(&app, &form.by.staff, source(&request), id.get()?).await {
         Ok(zip) => Ok(download::wallet(zip)),
         Err(error) => back_to_ticket(&app, &form, id.get()?, Err(error)).await,
+    }
+}
+
+/// It is a link, because browsers do not let a form lead to another site under our content security policy.
+pub async fn open(
+    app: Data<App>,
+    user: SignedIn,
+    id: TicketId,
+    request: HttpRequest,
+) -> Result<HttpResponse> {
+    require_same_origin(&request)?;
+    match credentials::once_open(&app, &user.staff, id.get()?).await? {
+        Credentials::Link(link) => {
+            Ok(HttpResponse::SeeOther().insert_header((header::LOCATION, link.url)).finish())
+        }
+        _ => Err(Error::Conflict("This ticket is not for an application.".into())),
     }
 }
 

@@ -19,6 +19,7 @@ use crate::store::customers::databases::{self, Database};
 use crate::store::record::configuration_log;
 use crate::store::tickets::ticket_list;
 use crate::store::{Store, customers};
+use crate::workflow::applications::tenants;
 use crate::workflow::notifications::changes::announce;
 use crate::workflow::tickets::transitions;
 use crate::workflow::{App, Error, Result};
@@ -106,18 +107,19 @@ impl Settings {
 
     async fn covered(&self, store: &Store, chosen: &[Database]) -> Result<Vec<CoveredDatabase>> {
         let hidden = configuration_log::hidden_columns(store, self.customer.id).await?;
-        let covered = |Database { name, identity, last_check, .. }: &Database| CoveredDatabase {
-            name: name.clone(),
-            target_identity: identity.clone(),
-            hidden: hidden.names(name, identity),
-            exceptions: last_check
-                .caveats
-                .iter()
-                .filter(|caveat| caveat.kind.is_an_exception())
-                .cloned()
-                .collect(),
-        };
-        Ok(chosen.iter().map(covered).collect())
+        let mut covered = vec![];
+        for Database { name, identity, last_check, connection, .. } in chosen {
+            let exceptions =
+                last_check.caveats.iter().filter(|caveat| caveat.kind.is_an_exception());
+            covered.push(CoveredDatabase {
+                name: name.clone(),
+                target_identity: identity.clone(),
+                hidden: hidden.names(name, identity),
+                exceptions: exceptions.cloned().collect(),
+                wording: tenants::wording(store, connection, self.customer.policy.language).await?,
+            });
+        }
+        Ok(covered)
     }
 
     async fn limits(&self, store: &Store, typed: &TypedLimits, now: Time) -> Result<ConsentAhead> {

@@ -16,6 +16,7 @@ use crate::store::tickets::ticket_list;
 use crate::store::watch::{alarms, watches};
 use crate::store::{Store, Tx, customers};
 use crate::targets::{Check, Connection, Targets};
+use crate::workflow::applications::tenants;
 use crate::workflow::notifications::changes::announce;
 use crate::workflow::{Error, Result};
 
@@ -90,9 +91,17 @@ pub(in crate::workflow) async fn run_check(
 }
 
 /// Fails if another database has this name or some of this data, apart from the one that it `replaces`.
-async fn require_free(tx: &Tx, database: &Database, replaces: Option<Uuid>) -> Result<()> {
+pub(in crate::workflow) async fn require_free(
+    tx: &Tx,
+    database: &Database,
+    replaces: Option<Uuid>,
+) -> Result<()> {
     let refuse = |cause: String| Err(Error::field("database", cause));
-    if databases::by_name(tx, database.customer_id, &parse_name(&database.name)?).await?.is_some() {
+    let namesake =
+        databases::by_name(tx, database.customer_id, &parse_name(&database.name)?).await?;
+    if namesake
+        .is_some_and(|other| Some(other.id) != replaces || other.identity == database.identity)
+    {
         return refuse(format!(
             "{} already has one named {}",
             customers::get(tx, database.customer_id).await?.slug,
@@ -206,6 +215,7 @@ pub(in crate::workflow) async fn enrol(
             "The import of this database was finished or changed meanwhile.".into(),
         ));
     }
+    tenants::require_registered(&tx, &database.connection).await?;
     copies::require_no_claim_on_replicas(&tx, &database).await?;
     pending_databases::delete(&tx, customer.id, &database.name).await?;
     require_free(&tx, &database, None).await?;
@@ -254,16 +264,20 @@ pub(in crate::workflow) async fn carry_out(
     let gone = || Error::field("database", "is no longer enrolled");
     let mut database = database.ok_or_else(gone)?.clone();
     require_free(tx, &database, replaces).await?;
+    tenants::require_registered(tx, &database.connection).await?;
+    let holdings = former_customers::last_holdings(tx, &database).await?;
     if let Some(id) = replaces {
         let present = databases::enrolled(tx, id).await?.ok_or_else(gone)?;
         if !databases::is_as_logged(tx, &present).await? {
             return Err(gone());
         }
+        if present.identity == database.identity {
+            database.connection = present.connection.clone();
+        } else if holdings.iter().any(|former| former.customer_id != database.customer_id) {
+            return Err(Error::field("database", "has meanwhile been another customer's"));
+        }
         retire(tx, &Origin::SYSTEM, &present, Some(proposal), vec![]).await?;
-        database.connection = present.connection;
     }
-    former_customers::of(tx, &database).await?;
-    let holdings = former_customers::last_holdings(tx, &database).await?;
     insert(tx, &Origin::SYSTEM, &database, Some(proposal)).await?;
     for former in holdings {
         hidden_columns::carry_over(tx, &former, &database).await?;

@@ -51,7 +51,7 @@ pub async fn was_ever_enrolled(store: &Store, whole: &str) -> Result<bool> {
     Ok(!holdings(store, whole).await?.is_empty())
 }
 
-/// How its data was last enrolled, the latest first.
+/// How its data was last enrolled, the latest first. It fails if that was for several customers.
 pub async fn last_holdings(store: &Store, database: &Database) -> Result<Vec<Holding>> {
     let new = Identity::of(&database.identity);
     let mut earlier = holdings(store, new.whole).await?;
@@ -63,6 +63,12 @@ pub async fn last_holdings(store: &Store, database: &Database) -> Result<Vec<Hol
     {
         earlier.truncate(last + 1);
     }
+    if earlier.windows(2).any(|pair| pair[0].customer_id != pair[1].customer_id) {
+        return Err(Error::field(
+            "database",
+            "it holds data that several customers have had enrolled, and only one can be asked. Enrol it in the same parts as before",
+        ));
+    }
     Ok(earlier)
 }
 
@@ -70,12 +76,6 @@ pub async fn last_holdings(store: &Store, database: &Database) -> Result<Vec<Hol
 pub async fn of(store: &Store, database: &Database) -> Result<Option<(Uuid, String)>> {
     let earlier = last_holdings(store, database).await?;
     if let Some(latest) = earlier.first() {
-        if earlier.iter().any(|holding| holding.customer_id != latest.customer_id) {
-            return Err(Error::field(
-                "database",
-                "it holds data that several customers have had enrolled, and only one can be asked. Enrol it in the same parts as before",
-            ));
-        }
         return Ok(Some((latest.customer_id, latest.name.clone())));
     }
     let added = configuration_log::of_log(store, database.customer_id, &["database.added"]).await?;

@@ -81,7 +81,7 @@ pub(in crate::workflow) fn require_support(database: &Database, field: &str) -> 
     Err(Error::field(
         field,
         format!(
-            "cannot be used: the account on {product} has fixed rights, and cannot be kept to some of the data"
+            "cannot be used: access to {product} has fixed rights, and cannot be kept to some of the data"
         ),
     ))
 }

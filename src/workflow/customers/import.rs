@@ -11,7 +11,7 @@ use crate::import_file::{CellError, Entry, ImportFile, column_name};
 use crate::record::Fact;
 use crate::store::consent::approvers::Roster;
 use crate::store::consent::proposals;
-use crate::store::customers::{Customer, databases, pending_databases};
+use crate::store::customers::{Customer, applications, databases, pending_databases};
 use crate::store::staff::users;
 use crate::store::{Store, Tx, customers};
 use crate::targets::Connection;
@@ -40,6 +40,7 @@ struct Import<'a> {
     /// The customer and database name for each address. Only the live check notices two host names for
     /// one server.
     owners: HashMap<String, (Uuid, String)>,
+    applications: HashSet<String>,
     outcome: Imported,
 }
 
@@ -52,8 +53,9 @@ pub async fn import(
 ) -> Result<Imported> {
     let tx = enrolment::begin_long(store).await?.for_an_import(true);
     let outcome = Imported { errors: sheet.errors.clone(), ..Imported::default() };
-    let mut import =
-        Import { tx: &tx, origin, known: HashMap::new(), owners: HashMap::new(), outcome };
+    let applications = applications::all(&tx).await?.into_iter().map(|its| its.name).collect();
+    let (known, owners) = Default::default();
+    let mut import = Import { tx: &tx, origin, known, owners, applications, outcome };
     let staff_before = users::addresses(&tx).await?;
     import.learn_databases().await?;
     // Writing to a log blocks its gateway sessions until the commit, so existing customers are handled last.
@@ -216,15 +218,34 @@ impl Import<'_> {
     async fn databases(&mut self, entry: &Entry, customer: &Customer) -> Result<(), Error> {
         for (name, (row, connection)) in &entry.databases {
             let key = (customer.id, name.clone());
-            let column = column_name(&targets::kind(connection.kind()).fields()[0]);
+            let column =
+                targets::kind(connection.kind()).fields().first().map_or("tenant", column_name);
+            let (what, command) = match connection.tenant() {
+                Some((_, tenant)) => (format!("tenant {tenant} in {name}"), "application enrol"),
+                None => (format!("database {name} at {}", connection.place()), "database update"),
+            };
+            if connection.tenant().is_some() && !self.applications.contains(name) {
+                self.refuse(
+                    *row,
+                    "application",
+                    "is not registered: use `glassgate application add` first",
+                );
+                continue;
+            }
             match (self.known.get(&key), self.owners.get(&connection.place())) {
                 (Some(known), _) if known.connection == *connection => {}
                 (Some(known), _) if !known.is_only_imported => {
-                    self.refuse(*row, column, "differs from how this database is enrolled: change that with `glassgate database update`");
+                    self.refuse(
+                        *row,
+                        column,
+                        format!(
+                            "differs from what is enrolled: change that with `glassgate {command}`"
+                        ),
+                    );
                 }
                 (_, Some(owner)) if *owner != key => {
                     let message = format!(
-                        "is already the database {} of {}",
+                        "is already enrolled, as {} of {}",
                         owner.1,
                         customers::get(self.tx, owner.0).await?.slug
                     );
@@ -233,11 +254,9 @@ impl Import<'_> {
                 _ => {
                     pending_databases::save(self.tx, customer.id, name, connection, clock::now())
                         .await?;
-                    self.outcome.changes.push(format!(
-                        "{}: new database {name} at {}, to be checked",
-                        customer.slug,
-                        connection.place()
-                    ));
+                    self.outcome
+                        .changes
+                        .push(format!("{}: new {what}, to be checked", customer.slug));
                     self.learn(customer.id, name.clone(), connection.clone(), true);
                 }
             }

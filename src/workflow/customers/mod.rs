@@ -6,7 +6,7 @@ pub mod copies;
 pub mod database_checks;
 pub mod databases;
 pub mod enrolment;
-mod former_customers;
+pub(in crate::workflow) mod former_customers;
 pub mod hidden_columns;
 pub mod import;
 pub mod pending_checks;

@@ -22,6 +22,8 @@ pub struct Choice {
     pub databases: Vec<String>,
     /// The customer's databases for which a request can name a secret version.
     pub with_secret: Vec<String>,
+    /// Those of `databases` that are applications.
+    pub applications: Vec<String>,
     /// Filled in only for the customer whose slug was typed in full.
     pub consents_ahead: Vec<ConsentAhead>,
 }
@@ -63,6 +65,11 @@ pub async fn choices(store: &Store, typed: &str, limit: usize) -> Result<Vec<Cho
     let mut with_secret = databases::readable_of_customers(store, ids).await?;
     with_secret.retain(|database| database.connection.secret_id().is_some());
     let choice = |(customer, listed): (Customer, Vec<ListedDatabase>)| Choice {
+        applications: listed
+            .iter()
+            .filter(|listed| listed.is_an_application())
+            .map(|listed| listed.name.clone())
+            .collect(),
         databases: listed.into_iter().map(|database| database.name).collect(),
         with_secret: with_secret
             .iter()

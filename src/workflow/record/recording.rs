@@ -21,7 +21,7 @@ const IDLE_AFTER: Duration = Duration::from_secs(1);
 pub struct Record {
     pub fact: Fact,
     pub salted: Option<String>,
-    pub source: IpAddr,
+    pub source: Option<IpAddr>,
 }
 
 /// One ticket's stream of entries.
@@ -80,7 +80,7 @@ impl<'a> Recording<'a> {
         let now = clock::now().max(ticket.started_at.unwrap_or_default());
         let leaf = |fact, origin: &Origin| Leaf::new(fact, origin, now).about(ticket.id);
         let by_operator = |Record { fact, salted, source }| {
-            let origin = Origin { actor: ticket.terms.operator.actor(), source: Some(source) };
+            let origin = Origin { actor: ticket.terms.operator.actor(), source };
             Entry { leaf: leaf(fact, &origin), salted }
         };
         let (refusable, in_doubt) = (before.len(), self.owed.len());

@@ -16,6 +16,7 @@ use crate::store::record::logs;
 use crate::store::tickets::Stored;
 use crate::targets::Credentials;
 use crate::targets::TargetError;
+use crate::workflow::applications::sessions;
 use crate::workflow::{App, Error, Result};
 
 const WAIT_FOR_OPENING: Duration = Duration::from_secs(1);
@@ -85,9 +86,9 @@ pub async fn of(app: &App, staff: &Staff, stored: &Stored) -> Result<Credentials
     require_open(app, staff, stored)?;
     let ticket = &stored.ticket;
     let database = databases::get(&app.store, ticket.terms.database.id).await?;
-    Ok(database.connection.target(&app.targets).credentials(
-        ticket,
-        stored.account(&app.store)?,
-        &app.gateway,
-    ))
+    let (target, account) = (database.connection.target(&app.targets), stored.account(&app.store)?);
+    match target.credentials(ticket, account, &app.gateway) {
+        Some(credentials) => Ok(credentials),
+        None => sessions::entry_link(app, ticket).await.map(Credentials::Link),
+    }
 }

@@ -8,11 +8,13 @@ use chrono::TimeDelta;
 use uuid::Uuid;
 
 use crate::domain::data_use::{DataUse, DataUseCounter};
-use crate::domain::{Part, State, Ticket, scope};
+use crate::domain::{Part, Recording, State, Ticket, scope};
 use crate::mutex::locked;
+use crate::record::outcome::Tally;
 use crate::record::{Fact, Leaf};
 use crate::store::Store;
 use crate::store::record::statement_pages::{self, Order, Selection};
+use crate::store::record::tallies;
 use crate::store::tickets::gateway_sessions;
 use crate::workflow::{App, Result};
 use crate::{clock, targets};
@@ -56,6 +58,17 @@ pub async fn of(
     if timeline.iter().any(|leaf| matches!(leaf.fact, Fact::Erased)) {
         locked(&app.counted.0).remove(&ticket.id);
         return Ok(None);
+    }
+    if ticket.terms.recording == Recording::Reported {
+        let Tally { reads, writes, errors: refused, .. } = tallies::of(store, ticket.id).await?;
+        // Only what counts as a write is ever refused.
+        let (unattributed, unattributed_writes) = (reads + writes - refused, writes - refused);
+        return Ok(Some(DataUse {
+            unattributed,
+            unattributed_writes,
+            refused,
+            ..DataUse::default()
+        }));
     }
     if ticket.granted.is_none() {
         return Ok(Some(DataUse::default()));

@@ -1,7 +1,7 @@
 //! Lets the requester of an open ticket see what runs in the database, and with `admin` end a session.
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 
 use uuid::Uuid;
 
@@ -52,7 +52,7 @@ pub async fn ask(
     // Connect before recording, so that hardly any time passes between the last look at the ticket and the action.
     let monitor = connect(app, ticket).await.map_err(|error| unreachable(ticket, &error))?;
 
-    let (session, source) = (Uuid::new_v4(), source.unwrap_or(Ipv4Addr::UNSPECIFIED.into()));
+    let session = Uuid::new_v4();
     let record = |fact, salted| Record { fact, salted, source };
     let salted =
         StatementText { sql: monitor.sql(request), ..StatementText::default() }.salted()?;
@@ -61,7 +61,7 @@ pub async fn ask(
     let before = vec![
         record(Fact::SessionOpened { session, settings }, None),
         record(
-            Fact::StatementExecuted { session, effect, text_hash: hash_of(&salted) },
+            Fact::StatementExecuted { session, effect, text_hash: hash_of(&salted), outcome: None },
             Some(salted),
         ),
     ];

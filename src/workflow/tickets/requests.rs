@@ -52,12 +52,18 @@ pub async fn file(
         Some(key) => tickets::by_idempotency_key(&app.store, staff.id, key).await?.is_some(),
         None => false,
     };
-    let mut terms = terms::of(app, staff, request, is_replay).await?;
+    let mut terms =
+        terms::of(app, staff, request, is_replay).await.map_err(|error| request.blame(error))?;
 
     let tx = app.store.begin().await?;
     if let Some(key) = &idempotency_key {
         tx.advisory_lock(&format!("request {} {key}", staff.id)).await?;
         if let Some(earlier) = tickets::by_idempotency_key(&tx, staff.id, key).await? {
+            if let Some((now, then)) =
+                terms.application.as_mut().zip(earlier.ticket.terms.application.as_ref())
+            {
+                now.wording = then.wording.clone();
+            }
             let same = earlier.ticket.terms
                 == Terms {
                     caveats: earlier.ticket.terms.caveats.clone(),
@@ -122,7 +128,8 @@ pub struct Preview {
 /// Checks a request as [`file`] does, and files nothing.
 pub async fn preview(app: &App, staff: &Staff, request: &Request) -> Result<Preview> {
     require_requester(staff)?;
-    let mut terms = terms::of(app, staff, request, false).await?;
+    let mut terms =
+        terms::of(app, staff, request, false).await.map_err(|error| request.blame(error))?;
     let ahead = admit(app, &app.store.begin().await?, &mut terms).await?.ahead;
     let explanation = match &ahead {
         Ok(_) => "The customer has approved this ahead, so nobody is asked. The approvers are told, and can stop it.".into(),

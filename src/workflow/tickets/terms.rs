@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use strum::VariantArray;
 
 use super::scope;
+use crate::domain::application::{ApplicationTerms, USER_LIMIT};
 use crate::domain::{
     Access, AccessType, CASE_ID_LIMIT, Caveat, CaveatKind, Fields, Follows, Hours, Named,
     REASON_LIMIT, Staff, Terms, Ticket, line, optional, paragraph,
@@ -15,6 +16,7 @@ use crate::store::customers::databases::Database;
 use crate::store::tickets;
 use crate::store::tickets::journal;
 use crate::targets::{Check, TargetError, secret_version_is_used};
+use crate::workflow::applications::tenants;
 use crate::workflow::customers::{database_checks, databases, enrolment};
 use crate::workflow::{App, Error, Result};
 
@@ -26,7 +28,11 @@ const FRESH_CHECK_TIMEOUT: Duration = Duration::from_secs(3);
 #[serde(default)]
 pub struct Request {
     pub customer: String,
+    /// The name of a database or of an application.
     pub database: String,
+    /// In place of `database`, the name of an application only.
+    pub application: String,
+    pub as_user: String,
     pub reason: String,
     pub access_type: String,
     pub duration_hours: String,
@@ -41,6 +47,19 @@ pub struct Request {
 }
 
 impl Request {
+    fn target(&self) -> &str {
+        if self.application.trim().is_empty() { &self.database } else { &self.application }
+    }
+
+    /// Has an error name the field that the request used.
+    pub(super) fn blame(&self, error: Error) -> Error {
+        if self.application.trim().is_empty() {
+            error
+        } else {
+            tenants::blame("application")(error)
+        }
+    }
+
     /// A request for what `ticket` has, to which the operator adds.
     pub fn like(ticket: &Ticket) -> Self {
         let (terms, access) = (&ticket.terms, ticket.access());
@@ -48,6 +67,7 @@ impl Request {
             customer: terms.customer_slug.clone(),
             database: terms.database.name.clone(),
             access_type: access.access_type.to_string(),
+            as_user: terms.application.iter().filter_map(|its| its.as_user.clone()).collect(),
             case_id: terms.case_id.clone().unwrap_or_default(),
             tables: access.tables.unwrap_or_default().join(", "),
             reveal: access.reveal.join(", "),
@@ -83,8 +103,15 @@ async fn enrolled(
         or(&request.customer, first.map(|first| &first.customer_slug)),
     )
     .await?;
-    let name = or(&request.database, first.map(|first| &first.database.name));
+    let names_an_application = !request.application.trim().is_empty();
+    if names_an_application && !request.database.trim().is_empty() {
+        return Err(Error::field("application", "cannot be given together with database"));
+    }
+    let name = or(request.target(), first.map(|first| &first.database.name));
     let database = databases::find_or_admit(&app.store, &app.targets, &customer, name).await?;
+    if names_an_application && database.connection.tenant().is_none() {
+        return Err(Error::field("application", format!("{:?} is a database", database.name)));
+    }
     if first.is_some_and(|first| first.database.id != database.id) {
         return Err(Error::field("database", "must be that of the ticket that this follows"));
     }
@@ -102,7 +129,7 @@ pub(in crate::workflow) async fn of(
     let enrolled = match enrolled(app, request, first.as_ref().map(|first| &first.terms)).await {
         Err(Error::Invalid(errors)) => {
             fields.0.extend(errors);
-            if request.database.trim().is_empty()
+            if request.target().trim().is_empty()
                 && fields.0.iter().all(|error| error.field != "database")
             {
                 fields.take::<()>("database", Err("must not be empty".into()));
@@ -139,11 +166,27 @@ pub(in crate::workflow) async fn of(
         .flatten();
     let start_within_hours =
         fields.take("start_within_hours", optional(&request.start_within_hours, start)).flatten();
+    let as_user = fields
+        .take("as_user", optional(&request.as_user, |typed| line(typed, USER_LIMIT)))
+        .flatten();
     let (Some((customer, database)), Some(reason), true) = (enrolled, reason, fields.0.is_empty())
     else {
         return Err(fields.into());
     };
 
+    let application = match database.connection.tenant() {
+        Some((_, tenant)) => Some(ApplicationTerms {
+            tenant: tenant.into(),
+            as_user: as_user
+                .or_else(|| first.as_ref()?.terms.application.as_ref()?.as_user.clone()),
+            wording: tenants::wording(&app.store, &database.connection, customer.policy.language)
+                .await?,
+        }),
+        None if as_user.is_some() => {
+            return Err(Error::field("as_user", "applies only to an application"));
+        }
+        None => None,
+    };
     let access_type =
         access_type.or(first.as_ref().map(|first| first.access().access_type)).unwrap_or_default();
     let duration_hours = hours.unwrap_or(Hours::ONE);
@@ -197,6 +240,7 @@ pub(in crate::workflow) async fn of(
         sees_sessions: database.connection.kind().capabilities().shows_sessions && !has_a_scope,
         part,
         hidden,
+        application,
     })
 }
 

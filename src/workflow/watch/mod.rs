@@ -14,7 +14,7 @@ use super::tickets::lifecycle;
 use super::tickets::transitions::Change;
 use super::{App, Pace, Result};
 use crate::clock;
-use crate::domain::{EndReason, Event, Origin, State, Time};
+use crate::domain::{EndReason, Event, Origin, State, Time, application};
 use crate::store::customers::databases::Database;
 use crate::store::customers::{databases, positions};
 use crate::store::queues::leases;
@@ -76,8 +76,11 @@ pub async fn look(app: &App, id: Uuid) -> Result<Pace> {
 }
 
 async fn can_rest(app: &App, id: Uuid) -> Result<bool> {
-    let store = &app.store;
-    Ok(parts::is_covered(store, id).await? && alarms::of_database(store, id).await?.is_empty())
+    let (store, identity) = (&app.store, databases::identity(&app.store, id).await?);
+    // An application has no account that could be left open.
+    let needs_no_look = application::tenant_in(&identity).is_some()
+        || parts::is_covered(store, id, &identity).await?;
+    Ok(needs_no_look && alarms::of_database(store, id).await?.is_empty())
 }
 
 /// Returns how soon to look again, if something was left undone.

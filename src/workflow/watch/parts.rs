@@ -15,9 +15,8 @@ use crate::store::watch::watches;
 use crate::targets::Observation;
 
 /// The ids of all parts of the same database, oldest first. None for a whole database.
-async fn all_parts(store: &Store, id: Uuid) -> Result<Vec<Uuid>> {
-    let identity = databases::identity(store, id).await?;
-    let identity = Identity::of(&identity);
+async fn all_parts(store: &Store, identity: &str) -> Result<Vec<Uuid>> {
+    let identity = Identity::of(identity);
     if !identity.is_a_part() {
         return Ok(vec![]);
     }
@@ -29,16 +28,16 @@ async fn all_parts(store: &Store, id: Uuid) -> Result<Vec<Uuid>> {
 }
 
 /// Whether an older part's watch works, and so covers this one while it is idle.
-pub async fn is_covered(store: &Store, id: Uuid) -> Result<bool> {
+pub async fn is_covered(store: &Store, id: Uuid, identity: &str) -> Result<bool> {
     let older: Vec<Uuid> =
-        all_parts(store, id).await?.into_iter().take_while(|other| *other != id).collect();
+        all_parts(store, identity).await?.into_iter().take_while(|other| *other != id).collect();
     Ok(!older.is_empty()
         && watches::among(store, older).await?.iter().any(|watch| watch.last_error.is_none()))
 }
 
 /// When a part's watch fails, as with a stale password, the oldest one that rests takes over.
 pub async fn wake_a_deputy(store: &Store, id: Uuid) -> Result<()> {
-    let all = all_parts(store, id).await?;
+    let all = all_parts(store, &databases::identity(store, id).await?).await?;
     if all.is_empty() {
         return Ok(());
     }

@@ -1,8 +1,8 @@
 ## Signing in
 
 history-title = Ihr Zugriffsverlauf
-history-link = Alle Anfragen, Freigabeberechtigten und Datenbanken
-history-intro = Hier sehen Sie jede Anfrage von { $provider } für Ihre Datenbanken und was getan wurde. Sie brauchen kein Konto, nur die E-Mail-Adresse einer freigabeberechtigten Person.
+history-link = Alle Anfragen und Freigabeberechtigten
+history-intro = Hier sehen Sie jede Anfrage von { $provider } für Ihre Daten und was getan wurde. Sie brauchen kein Konto, nur die E-Mail-Adresse einer freigabeberechtigten Person.
 history-address = Ihre E-Mail-Adresse
 history-send-code = Code senden
 history-code-sent = Wenn diese Adresse freigabeberechtigt ist, erhält sie einen sechsstelligen Code. Er gilt zehn Minuten.
@@ -27,8 +27,8 @@ history-older = Ältere Anfragen
 history-approvers = Freigabeberechtigte
 history-no-approvers = Niemand ist freigabeberechtigt, es kann also nichts geöffnet werden.
 history-leaving = Entfernt. Kann nichts freigeben und wird noch bis { $time } benachrichtigt.
-history-databases = Datenbanken
-history-no-databases = Es ist keine eingetragen.
+history-databases = Datenbanken und Konten
+history-no-databases = Es ist nichts eingetragen.
 history-policy = Regeln für Anfragen
 history-waiting = Anstehende Änderungen
 history-changes = Letzte Änderungen
@@ -45,5 +45,5 @@ download-receipt = Beleg für dieses Ticket
 download-receipt-short = Beleg
 download-export = Vollständiger Export
 download-tickets = Tickets als CSV
-download-statements = Anweisungen als CSV
+download-statements = Anweisungen und Aktionen als CSV
 mail-checkpoint = Mit dem angehängten Prüfpunkt können Sie später nachweisen, dass Ihr Protokoll nicht verändert wurde. Der Schlüssel dazu ist { $key }

@@ -1,6 +1,6 @@
 ## Every page
 
-letterhead = Datenbankzugriff
+letterhead = Zugriff auf Ihre Daten
 support = Fragen? Schreiben Sie an { $address }.
 offline = Diese Seite wird nicht aktualisiert. Laden Sie sie neu, um den Stand zu sehen.
 technical-cause = Die technische Ursache (auf Englisch):
@@ -95,7 +95,7 @@ outage-can-stop = Einen offenen Zugriff können Sie hier trotzdem beenden.
 outage-badge = Noch nicht protokolliert
 outage-cut-headline = Wir beenden den Zugriff
 outage-cut = Dieser Server hat die Verbindungen getrennt, die über ihn liefen, und lässt keine neue zu.
-outage-unconfirmed = Die Datenbank hat noch nicht bestätigt, dass das Konto geschlossen ist. Bis dahin, längstens bis zum geplanten Ende, kann der Zugriff weitergehen.
+outage-unconfirmed = Es ist noch nicht bestätigt, dass der Zugriff geschlossen ist. Er kann bis zur Bestätigung oder bis zu seinem geplanten Ende andauern.
 outage-closed-headline = Das Konto ist geschlossen
 outage-closed = Die Datenbank hat bestätigt, dass das Konto geschlossen ist.
 outage-unrecorded = Wir können unser Protokoll gerade nicht schreiben und versuchen es weiter. Sobald Ihre Entscheidung protokolliert ist, erhalten Sie eine E-Mail. Kommt keine, öffnen Sie diese Seite erneut und prüfen Sie, ob der Zugriff beendet ist.

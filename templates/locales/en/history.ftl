@@ -1,8 +1,8 @@
 ## Signing in
 
 history-title = Your access history
-history-link = All requests, approvers and databases
-history-intro = See every request that { $provider } has made for your databases, and what was done. You need no account, only an approver's mail address.
+history-link = All requests and approvers
+history-intro = See every request that { $provider } has made for your data, and what was done. You need no account, only an approver's mail address.
 history-address = Your mail address
 history-send-code = Mail me a code
 history-code-sent = If this is an approver's address, a six-digit code is on its way to it. It works for ten minutes.
@@ -27,8 +27,8 @@ history-older = Older requests
 history-approvers = Approvers
 history-no-approvers = Nobody can approve, so nothing can be opened.
 history-leaving = Removed. Cannot approve, and is still told until { $time }.
-history-databases = Databases
-history-no-databases = None is enrolled.
+history-databases = Databases and accounts
+history-no-databases = Nothing is enrolled.
 history-policy = Rules for requests
 history-waiting = Changes that are waiting
 history-changes = Latest changes
@@ -45,5 +45,5 @@ download-receipt = Receipt for this ticket
 download-receipt-short = Receipt
 download-export = Full export
 download-tickets = Tickets as CSV
-download-statements = Statements as CSV
+download-statements = Statements and actions as CSV
 mail-checkpoint = The attached checkpoint lets you prove later that your record was not changed. The key that checks it is { $key }

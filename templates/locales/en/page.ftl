@@ -1,6 +1,6 @@
 ## Every page
 
-letterhead = Database access
+letterhead = Access to your data
 support = Questions? Write to { $address }.
 offline = This page is not updating. Reload it to see how things stand.
 technical-cause = The cause:
@@ -95,7 +95,7 @@ outage-can-stop = If access is open, you can still stop it here.
 outage-badge = Not yet recorded
 outage-cut-headline = We are stopping the access
 outage-cut = This server has cut any connection of the operator's that ran through it, and lets no new one in.
-outage-unconfirmed = The database has not confirmed that the account is closed. The access may go on until it does, or until its planned end.
+outage-unconfirmed = It is not yet confirmed that the access is closed. It may go on until that is confirmed, or until its planned end.
 outage-closed-headline = The account is closed
 outage-closed = The database has confirmed that the account is closed.
 outage-unrecorded = We cannot write to our record just now, and keep trying. You get a mail when your decision is recorded. If none comes, open this page again and check that the access has ended.
