@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the tests need and this machine lacks. The tests run it themselves.
-# Usage: tests/setup.sh FOLDER, where FOLDER receives the Python and Node packages.
+# Usage: tests/setup.sh FOLDER, where FOLDER receives the Python and Node packages, and Traefik.
 set -euo pipefail
 tools=$1
 peers=$(cd "$(dirname "$0")/peers" && pwd)
@@ -42,6 +42,13 @@ if ! cmp -s "$peers/package.json" "$tools/package.installed"; then
     cp "$peers/package.json" "$tools/"
     npm install --prefix "$tools" --no-package-lock --no-audit --no-fund --loglevel=error
     cp "$peers/package.json" "$tools/package.installed"
+fi
+# Debian has no Traefik.
+if [ ! -x "$tools/traefik/bin/traefik" ]; then
+    installer=$(type -P micromamba mamba conda | head -n 1) || true
+    [ -n "$installer" ] || { echo "The tests need micromamba, mamba or conda, to install Traefik." >&2; exit 1; }
+    rm -rf "$tools/traefik"
+    "$installer" create -y -q -p "$(realpath "$tools")/traefik" --override-channels -c conda-forge traefik=3.7.1
 fi
 
 # A private authority, and its certificate for localhost. Made anew so that it never expires.
