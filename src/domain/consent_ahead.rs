@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::application::{self, Wording};
-use super::{AccessType, Caveat, Email, Hours, Terms, Time, scope};
+use super::{AccessType, CLOCK_SKEW, Caveat, Email, Hours, Part, Recording, Terms, Time, scope};
 
 pub const MOST_DAYS_AHEAD: u8 = 90;
 /// How many of these one approver may have in force.
@@ -34,6 +34,10 @@ pub struct ConsentAhead {
 pub struct CoveredDatabase {
     pub name: String,
     pub target_identity: String,
+    pub recording: Recording,
+    /// The tables that all customers of a shared database have in common.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub common: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hidden: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -66,6 +70,10 @@ pub enum Beyond {
     Exception,
     #[error("the access type is worded differently from what the customer saw")]
     Wording,
+    #[error("what is done would be recorded differently from what the customer saw")]
+    Recording,
+    #[error("it is dated before that consent")]
+    Start,
     #[error("it could last beyond the end of that consent")]
     End,
     #[error("too few approvers have given that consent")]
@@ -96,6 +104,8 @@ impl ConsentAhead {
             let asked = access.tables.as_ref().ok_or(Beyond::Tables)?;
             require(asked.iter().all(|table| scope::is_among(table, allowed)), Beyond::Tables)?;
         }
+        let common = Part::common_tables(terms.part.as_ref());
+        require(common.iter().all(|table| database.common.contains(table)), Beyond::Tables)?;
         let stays_hidden = database.hidden.iter().all(|column| terms.hidden.contains(column));
         require(stays_hidden && access.reveal.is_empty(), Beyond::HiddenColumn)?;
         let seen: Vec<&Caveat> = database.exceptions.iter().collect();
@@ -104,6 +114,8 @@ impl ConsentAhead {
         let wording =
             terms.application.as_ref().and_then(|its| its.wording.get(&access.access_type));
         require(wording == database.wording.get(&access.access_type), Beyond::Wording)?;
+        require(terms.recording == database.recording, Beyond::Recording)?;
+        require(self.from <= now + CLOCK_SKEW, Beyond::Start)?;
         let start = match terms.start_within_hours {
             Some(_) => terms.start_by(now),
             None => terms.follows.map_or(now, |first| first.planned_end.max(now)),

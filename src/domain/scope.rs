@@ -29,6 +29,13 @@ pub enum Part {
 }
 
 impl Part {
+    pub fn common_tables(part: Option<&Self>) -> Vec<String> {
+        match part {
+            Some(Self::Rows { common, .. }) => common.iter().cloned().collect(),
+            _ => vec![],
+        }
+    }
+
     /// What follows the whole database's identity in the part's.
     pub fn suffix(&self) -> String {
         let key = match self {

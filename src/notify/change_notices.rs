@@ -46,9 +46,9 @@ pub fn proposal(
         Actor::Approver { .. } => w.letter("mail-own-proposal"),
         _ => w.letter("mail-proposal"),
     };
-    letter
-        .and(w.consequences(change, policy))
-        .and([w.deadline(&deadline), w.say("proposal-advice")])
+    let advice =
+        if needs_a_signature { w.say("proposal-advice-signed") } else { w.say("proposal-advice") };
+    letter.and(w.consequences(change, policy)).and([w.deadline(&deadline), advice])
 }
 
 /// For a change that has been made. `before` is the policy as it was until then.
@@ -67,7 +67,12 @@ pub fn done(w: &Words, leaf: &Leaf, before: Option<&Policy>, has_approvers: bool
         Fact::ApproverRemoved { .. } => {
             vec![w.at(&(leaf.time + VACANCY_PERIOD)).say("notice-vacant")]
         }
-        Fact::PolicyChanged { policy, .. } => w.changed_policy(policy, before),
+        Fact::PolicyChanged { policy, .. } => {
+            let is_new =
+                policy.require_signature && before.is_some_and(|old| !old.require_signature);
+            let ending = is_new.then(|| w.say("notice-unsigned-ahead-ends"));
+            w.changed_policy(policy, before).into_iter().chain(ending).collect()
+        }
         Fact::ApproverKeyAdded { key, .. } => {
             vec![w.with("fingerprint", key.fingerprint()).say("notice-key-added")]
         }

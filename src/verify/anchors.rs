@@ -43,7 +43,7 @@ impl Anchors {
     pub fn read(given: &[impl AsRef<Path>], signed_from: u64) -> Result<Option<Self>> {
         let mut trusted = HashSet::new();
         for path in given.iter().map(AsRef::as_ref) {
-            let found = match path.to_str().filter(is_fingerprint) {
+            let found = match path.to_str().and_then(|line| line.split(' ').find(is_fingerprint)) {
                 Some(fingerprint) => Ok(vec![fingerprint.to_owned()]),
                 None => text_file::read(path)
                     .map_err(anyhow::Error::from)

@@ -18,6 +18,9 @@ use crate::words::{Words, exact_time};
 
 /// A target can take most of a minute to close an account.
 pub(super) const LATE_AFTER: TimeDelta = TimeDelta::seconds(60);
+/// Far more than servers' clocks differ. An earlier date could bring a lapsed consent back to life.
+const BACKDATED_AFTER: TimeDelta = TimeDelta::hours(1);
+const GRANTS_NAMED: usize = 20;
 
 #[derive(Default)]
 pub struct Replay {
@@ -41,6 +44,8 @@ pub struct Replay {
     signed_for: HashMap<String, u64>,
     /// The tickets whose approval does not go back to the customer's keys, with each entry that rests on it.
     untraced: Vec<(u64, Uuid, String)>,
+    /// The first entry that adds, or is signed by, a key that the customer kept.
+    first_own_key: Option<u64>,
 }
 
 impl Replay {
@@ -172,16 +177,37 @@ impl Replay {
     fn trace(&mut self, index: u64, leaf: &Leaf) -> Result<()> {
         let ahead = if let Fact::Approved { ahead, .. } = &leaf.fact { &ahead[..] } else { &[] };
         let signed = leaf.fact.signed_consent();
+        let mut keys = vec![];
         for consent in ahead.iter().filter_map(|given| given.consent.as_deref()).chain(signed) {
             self.signed_for.entry(consent.log.clone()).or_insert(index);
+            keys.push(&consent.key);
         }
+        let is_a_grant = matches!(leaf.fact, Fact::Approved { .. } | Fact::Opened { .. });
+        let backdating = (is_a_grant && leaf.time + BACKDATED_AFTER < self.latest).then(|| {
+            format!(
+                "it is dated {}, but follows an entry of {}",
+                exact_time(&leaf.time),
+                exact_time(&self.latest)
+            )
+        });
+        self.findings.extend(
+            backdating
+                .iter()
+                .map(|cause| format!("Entry {index}: access is granted, and {cause}.")),
+        );
         let Some(anchors) = &mut self.anchors else { return Ok(()) };
+        if let Fact::ApproverKeyAdded { key, .. } = &leaf.fact {
+            keys.push(key);
+        }
+        if keys.iter().any(|key| anchors.trusts(&key.fingerprint())) {
+            self.first_own_key.get_or_insert(index);
+        }
         let signer = signed.map(|consent| consent.key.fingerprint()).unwrap_or_default();
         match &leaf.fact {
-            Fact::Approved { .. } | Fact::Opened { .. } => {
+            _ if is_a_grant => {
                 let place = leaf.ticket.and_then(|id| self.places.get(&id));
                 let story = &self.stories[*place.context("it names no ticket")?];
-                if let Some(doubt) = anchors.doubt_about(story) {
+                if let Some(doubt) = anchors.doubt_about(story).or(backdating) {
                     self.untraced.push((index, story.id, doubt));
                 }
             }
@@ -203,27 +229,53 @@ impl Replay {
         if let Some(index) = foreign.map(|(_, index)| *index).min() {
             return Err(bad_entry(index, "it was signed for another log"));
         }
-        let from = self.anchors.as_ref().map_or(0, |anchors| anchors.signed_from);
-        let failing: Vec<_> = self.untraced.iter().filter(|(index, ..)| *index >= from).collect();
-        let (Some((first, ticket, doubt)), Some((last, ..))) = (failing.first(), failing.last())
-        else {
-            return Ok(());
+        let Some(anchors) = &self.anchors else { return Ok(()) };
+        let failing = self.untraced.iter().filter(|(index, ..)| *index >= anchors.signed_from);
+        let none_is_known = "none of the keys that you gave is in this file";
+        let Some((first, ticket, doubt)) = failing.clone().next() else {
+            return self.first_own_key.map(drop).context(none_is_known);
         };
-        let tickets: HashSet<_> = failing.iter().map(|(_, ticket, _)| ticket).collect();
+        // An index past the first key could hide a forgery, so none is ever suggested.
+        let advice = match self.first_own_key {
+            None => format!("Also, {none_is_known}."),
+            Some(index) if index > *first => format!(
+                "Your first key appears at entry {index}. If you know each grant before it, add --signed-from {index}"
+            ),
+            Some(_) => "They all come after your first key. Ask who approved each.".into(),
+        };
         Err(bad_entry(
             *first,
             format!(
-                "the grant of ticket {ticket} does not go back to a key that you gave: {doubt}. Such grants in all: {}. \
-                 Run verify without --approver-key to list them. If you know that each is yours, as those from before your first key may be, add --signed-from {}",
-                tickets.len(),
-                last + 1
+                "the grant of ticket {ticket} does not go back to a key that you gave: {doubt}.\n{}{advice}",
+                self.listed(failing)
             ),
         ))
     }
 
-    /// How many grants do not go back to the customer's keys.
-    pub fn untraced_grants(&self) -> usize {
-        self.untraced.iter().map(|(_, ticket, _)| ticket).collect::<HashSet<_>>().len()
+    /// The grants that do not go back to the customer's keys, if there are any.
+    pub fn untraced_grants(&self) -> Option<String> {
+        (!self.untraced.is_empty()).then(|| self.listed(self.untraced.iter()))
+    }
+
+    /// The latest ones, because the earliest are usually those from before the first key.
+    fn listed<'a>(&self, untraced: impl Iterator<Item = &'a (u64, Uuid, String)>) -> String {
+        let mut tickets = HashSet::new();
+        let grants: Vec<_> = untraced.filter(|(_, ticket, _)| tickets.insert(ticket)).collect();
+        let left_out = grants.len().saturating_sub(GRANTS_NAMED);
+        let lines = grants[left_out..].iter().map(|(index, id, _)| {
+            let story = &self.stories[self.places[id]];
+            format!(
+                "  Entry {index}: ticket {id}, {}, for {}\n",
+                exact_time(&story.since),
+                story.operator
+            )
+        });
+        let rest = if left_out > 0 {
+            format!(", of which the last {GRANTS_NAMED} are")
+        } else {
+            String::new()
+        };
+        format!("Grants that do not: {}{rest}\n{}", grants.len(), lines.collect::<String>())
     }
 
     fn check_text(&mut self, index: u64, leaf: &Leaf, salted: Option<[&str; 2]>) -> Result<()> {

@@ -120,6 +120,10 @@ impl Story {
             }
             Fact::Approved { terms, granted, start_by, ahead, .. } => {
                 self.approve(leaf, terms, granted, ahead, names)?;
+                ensure!(
+                    leaf.state == Some(State::Approved),
+                    "the approval leaves its ticket waiting"
+                );
                 (self.is_approved, self.since) = (true, leaf.time);
                 ensure!(
                     self.votes.len() >= usize::from(terms.approvals),
@@ -142,6 +146,11 @@ impl Story {
                     self.is_approved && self.window.is_none() && self.state.is_granted(),
                     "access opens with no approval in force"
                 );
+                ensure!(
+                    leaf.state == Some(State::Active),
+                    "access opens, but its ticket is not active"
+                );
+                ensure!(start + CLOCK_SKEW >= self.since, "access opens before its approval");
                 ensure!(*granted == self.access, "access opens on other terms than were approved");
                 ensure!(
                     end - start <= granted.duration_hours.duration(),
@@ -235,7 +244,7 @@ impl Story {
         names: &mut Names,
     ) -> Result<()> {
         ensure!(
-            self.state == State::Pending && leaf.time < self.deadline,
+            self.state == State::Pending && !self.is_approved && leaf.time < self.deadline,
             "it approves a request that no longer waits"
         );
         ensure!(fingerprint(terms)? == self.fingerprint, "it approves other terms than were asked");
@@ -248,6 +257,8 @@ impl Story {
             // An approval may be given again with another key, and then counts once.
             let earlier = self.votes.extract_if(.., |earlier| earlier.by == by).next();
             ensure!(earlier.is_none_or(|earlier| earlier.key != key), "one person approves twice");
+            // A removed approver's key can become another's, and is still one vote.
+            self.votes.retain(|earlier| key.is_none() || earlier.key != key);
             self.votes.push(Vote { by, key, ahead });
             Ok(())
         };

@@ -105,10 +105,10 @@ pub fn write(
     let has_signatures =
         stories.iter().flat_map(|story| &story.votes).any(|vote| vote.key.is_some());
     match (&replay.anchors, replay.untraced_grants()) {
-        (Some(_), 0) => writeln!(output, "Every grant goes back to a key that you kept.")?,
-        (Some(anchors), earlier) => writeln!(
+        (Some(_), None) => writeln!(output, "Every grant goes back to a key that you kept.")?,
+        (Some(anchors), Some(earlier)) => write!(
             output,
-            "Every grant from entry {} on goes back to a key that you kept. Earlier grants that do not: {earlier}.",
+            "As you asked, only the grants from entry {} on had to go back to a key that you kept.\n{earlier}",
             anchors.signed_from
         )?,
         (None, _) if has_signatures => writeln!(

@@ -163,15 +163,18 @@ impl Words {
         (ticket.access() != *asked).then(|| all.join("; "))
     }
 
-    /// What the customer will get to see of what is done.
-    pub fn visibility(&self, ticket: &Ticket) -> String {
-        let recording = match ticket.terms.recording {
+    pub fn recording(&self, recording: Recording) -> String {
+        match recording {
             Recording::Gateway => self.say("recording-gateway"),
             Recording::Reported => self.say("recording-reported"),
             Recording::Imported => self.say("recording-imported"),
             Recording::TargetOnly => self.say("recording-target-only"),
-        };
-        [recording]
+        }
+    }
+
+    /// What the customer will get to see of what is done.
+    pub fn visibility(&self, ticket: &Ticket) -> String {
+        [self.recording(ticket.terms.recording)]
             .into_iter()
             .chain(self.if_target_says(ticket, "blind-spots"))
             .collect::<Vec<_>>()

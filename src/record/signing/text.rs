@@ -75,10 +75,6 @@ impl Signer<'_> {
     }
 
     pub fn approval(self, id: Uuid, terms: &Terms, decide_by: Time, granted: &Access) -> String {
-        let common_tables = match &terms.part {
-            Some(Part::Rows { common, .. }) => Some(common),
-            _ => None,
-        };
         let stays_hidden = terms.hidden.iter().filter(|column| !granted.reveal.contains(column));
         let application = terms.application.as_ref();
         self.text("I approve this access")
@@ -95,7 +91,7 @@ impl Signer<'_> {
             .lines("Allows", application.and_then(|its| its.wording.get(&granted.access_type)))
             .line("Hours", granted.duration_hours.number())
             .tables(&granted.tables)
-            .lines("Table shared by all customers", common_tables.into_iter().flatten())
+            .lines("Table shared by all customers", Part::common_tables(terms.part.as_ref()))
             .lines("Revealed column", &granted.reveal)
             .lines("Hidden column", stays_hidden)
             .line("Other sessions", if terms.sees_sessions { "visible" } else { "not visible" })
@@ -124,6 +120,8 @@ impl Signer<'_> {
         let with_databases = consent.databases.iter().fold(text, |text, database| {
             text.line("Database", &database.name)
                 .line("Target identity", &database.target_identity)
+                .line("Recording", name_of(database.recording))
+                .lines("Table shared by all customers", &database.common)
                 .lines("Hidden column", &database.hidden)
                 .exceptions("Exception", &database.exceptions)
                 .lines(

@@ -19,7 +19,7 @@ use crate::workflow::consent::ahead::TypedLimits;
 use crate::workflow::consent::approver_keys::Outcome;
 use crate::workflow::consent::mailed_codes::CodeSending;
 use crate::workflow::consent::proofs::Means;
-use crate::workflow::consent::settings::{self, Settings};
+use crate::workflow::consent::settings::{self, Settings, digest_of};
 use crate::workflow::{App, Error, Result};
 
 const ACTIONS: &str = "send_code, add_key, add_passkey, remove_key, allow_ahead, withdraw_ahead, require_signature or recover";
@@ -36,6 +36,7 @@ struct Fields {
     days: String,
     tables: String,
     draft: String,
+    shown: String,
     id: String,
     stop: String,
     #[serde(skip)]
@@ -52,6 +53,7 @@ impl Fields {
             databases: has_boxes.then(|| self.databases.clone()),
             tables: self.tables.clone(),
             draft: self.draft.clone(),
+            shown: self.shown.clone(),
         }
     }
 }
@@ -106,6 +108,14 @@ impl SettingsPage<'_> {
         days.into_iter().map(|days| (days, self.now + TimeDelta::days(days.into()))).collect()
     }
 
+    fn digest_of_databases(&self) -> String {
+        digest_of(&self.databases)
+    }
+
+    fn digest_of_keys(&self) -> String {
+        digest_of(&self.settings.fingerprints())
+    }
+
     fn has_database(&self, name: &String) -> bool {
         self.limits.databases.as_ref().is_none_or(|ticked| ticked.contains(name))
     }
@@ -145,7 +155,7 @@ async fn prepare(
         "add_passkey" => settings.trial_of(app, store, &fields.new_passkey).await,
         "remove_key" => settings.removal_of(store, &fields.key).await,
         "allow_ahead" => settings.text_ahead(store, &fields.limits(form)).await,
-        _ => settings.requirement(store).await,
+        _ => settings.requirement(store, &fields.shown).await,
     };
     signing::reply(app, form, to_sign)
 }
@@ -161,7 +171,11 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
             Ok(reply) => return Ok(reply),
             Err(error) => Err(error),
         },
-        "send_code" => settings.send_code(&app).await.map(Done::CodeSent),
+        // A key that cannot be used is refused before a code is spent on it.
+        "send_code" => match settings.ssh_key(&fields.public_key) {
+            Err(error) if !fields.public_key.is_empty() => Err(error),
+            _ => settings.send_code(&app).await.map(Done::CodeSent),
+        },
         "add_key" => {
             settings.add_ssh_key(&app, &form.code, &fields.public_key).await.map(Done::Changed)
         }
@@ -181,9 +195,10 @@ pub async fn act(app: Data<App>, request: HttpRequest, body: Bytes) -> Result<Ht
             .withdraw_ahead(&app, &fields.id, is_ticked, fields.stop == "yes")
             .await
             .map(said(w.say("done-withdrawn"))),
-        "require_signature" => {
-            settings.require_signatures(&app, form.proof()).await.map(said(w.say("done-required")))
-        }
+        "require_signature" => settings
+            .require_signatures(&app, form.proof(), &fields.shown)
+            .await
+            .map(said(w.say("done-required"))),
         "recover" => settings.recover(&app, &form.code).await.map(Done::Changed),
         _ => return Err(Error::field("action", format!("must be {ACTIONS}"))),
     };

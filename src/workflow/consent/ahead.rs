@@ -35,6 +35,8 @@ pub struct TypedLimits {
     pub tables: String,
     /// The id and the start, which the page fixes so that the text stays the same while it is signed.
     pub draft: String,
+    /// The digest of the databases as the page showed them.
+    pub shown: String,
 }
 
 impl TypedLimits {
@@ -51,6 +53,7 @@ impl TypedLimits {
                 ),
                 tables: limits.tables.clone().unwrap_or_default().join(", "),
                 draft,
+                shown: String::new(),
             },
             None => Self { draft, ..Self::default() },
         }
@@ -102,18 +105,17 @@ impl Settings {
 
     /// The customer's databases as they are now.
     pub async fn databases(&self, store: &Store) -> Result<Vec<CoveredDatabase>> {
-        self.covered(store, &databases::of_customer(store, self.customer.id).await?).await
-    }
-
-    async fn covered(&self, store: &Store, chosen: &[Database]) -> Result<Vec<CoveredDatabase>> {
+        let enrolled = databases::of_customer(store, self.customer.id).await?;
         let hidden = configuration_log::hidden_columns(store, self.customer.id).await?;
         let mut covered = vec![];
-        for Database { name, identity, last_check, connection, .. } in chosen {
+        for Database { name, identity, last_check, connection, .. } in &enrolled {
             let exceptions =
                 last_check.caveats.iter().filter(|caveat| caveat.kind.is_an_exception());
             covered.push(CoveredDatabase {
                 name: name.clone(),
                 target_identity: identity.clone(),
+                recording: last_check.recording,
+                common: Part::common_tables(connection.part()),
                 hidden: hidden.names(name, identity),
                 exceptions: exceptions.cloned().collect(),
                 wording: tenants::wording(store, connection, self.customer.policy.language).await?,
@@ -146,6 +148,9 @@ impl Settings {
         {
             return Err(Error::field("database", w.say("fault-no-database")));
         }
+        let mut databases = self.databases(store).await?;
+        self.require_as_shown(&typed.shown, &databases)?;
+        databases.retain(|covered| chosen.iter().any(|database| database.name == covered.name));
         let not_names = w.with("limit", scope::NAMES_LIMIT).say("fault-table-names");
         Ok(ConsentAhead {
             id,
@@ -155,7 +160,7 @@ impl Settings {
             duration_hours,
             tables: table_names(&typed.tables, &chosen)
                 .map_err(|_| Error::field("tables", not_names))?,
-            databases: self.covered(store, &chosen).await?,
+            databases,
             from,
             until: from + period,
         })
@@ -227,6 +232,8 @@ pub(super) async fn withdraw(
     ids: &[Uuid],
     stops_access: bool,
 ) -> Result<()> {
+    // Stopping comes first, so that after a crash the consent is still there to be withdrawn again.
+    end_tickets(app, customer_id, by, origin, ids, stops_access).await?;
     let (tx, now) = (app.store.begin().await?, clock::now());
     customers::lock(&tx, customer_id).await?;
     let arrangements = Arrangements::of(&tx, customer_id).await?;
@@ -237,7 +244,18 @@ pub(super) async fn withdraw(
         }
     }
     app.commit(tx).await?;
-    // A ticket's lock comes before the customer's, so each is revoked in a transaction of its own.
+    end_tickets(app, customer_id, by, origin, ids, stops_access).await
+}
+
+/// A ticket's lock comes before the customer's, so each is revoked in a transaction of its own.
+async fn end_tickets(
+    app: &App,
+    customer_id: Uuid,
+    by: &Email,
+    origin: &Origin,
+    ids: &[Uuid],
+    stops_access: bool,
+) -> Result<()> {
     for stored in ticket_list::granted_for(&app.store, customer_id).await? {
         let ticket = &stored.ticket;
         if ticket.consents_ahead().iter().any(|id| ids.contains(id))

@@ -31,6 +31,7 @@ pub enum Outcome {
     /// It waits, and has a page at this path.
     Proposed {
         path: String,
+        fingerprint: Option<String>,
     },
 }
 
@@ -71,12 +72,16 @@ impl Settings {
         if earlier.iter().any(|stored| stored.proposal.is_open()) {
             return Err(Error::Conflict(self.w.say("proposal-already-waits")));
         }
+        let fingerprint = match &change {
+            Proposed::Key { key, .. } => Some(key.fingerprint()),
+            _ => None,
+        };
         let proposal = propose(&tx, &self.origin, self.customer.id, change, None).await?;
         app.commit(tx).await?;
         let link = Link { subject_id: proposal.id, approver_id: self.approver.id };
         let expires_at = clock::now() + approver_sessions::LIFETIME;
         let token = links::sign(&app.store.keys, Audience::Proposal, link, expires_at)?;
-        Ok(Outcome::Proposed { path: format!("/c/{token}") })
+        Ok(Outcome::Proposed { path: format!("/c/{token}"), fingerprint })
     }
 
     async fn add(&self, app: &App, tx: Tx, key: ApproverKey, field: &str) -> Result<Outcome> {
@@ -90,9 +95,13 @@ impl Settings {
         app.commit(tx).await.map(|()| Outcome::KeyAdded { fingerprint })
     }
 
+    pub fn ssh_key(&self, typed: &str) -> Result<ApproverKey> {
+        ssh::parse_key(typed).map_err(|fault| ssh_fault(&self.w, "public_key", fault))
+    }
+
     pub async fn add_ssh_key(&mut self, app: &App, code: &str, typed: &str) -> Result<Outcome> {
         self.require_code(app, code).await?;
-        let key = ssh::parse_key(typed).map_err(|fault| ssh_fault(&self.w, "public_key", fault))?;
+        let key = self.ssh_key(typed)?;
         let tx = self.begin(app).await?;
         self.add(app, tx, key, "public_key").await
     }
@@ -202,19 +211,26 @@ impl Settings {
             .then(|| self.w.with("given", holders).with("needed", needed).say("too-few-keys"))
     }
 
-    pub async fn requirement(&self, store: &Store) -> Result<ToSign> {
+    pub async fn requirement(&self, store: &Store, shown: &str) -> Result<ToSign> {
+        self.require_as_shown(shown, &self.fingerprints())?;
         self.to_sign(store, |signer| signer.requirement(&self.arrangements.keyring)).await
     }
 
     /// It takes a signature, which shows that the approver can give one.
-    pub async fn require_signatures(&mut self, app: &App, proof: Proof<'_>) -> Result<()> {
+    pub async fn require_signatures(
+        &mut self,
+        app: &App,
+        proof: Proof<'_>,
+        shown: &str,
+    ) -> Result<()> {
         let tx = self.begin(app).await?;
         let in_force = self.arrangements.policy.clone().filter(|policy| !policy.require_signature);
         let in_force = in_force.ok_or_else(|| Error::Conflict(self.w.say("rule-signature")))?;
         if let Some(lack) = self.lack_of_keys(app) {
             return Err(Error::Conflict(lack));
         }
-        let consent = self.requirement(&tx).await?.check(app, &tx, proof, clock::now()).await?;
+        let consent =
+            self.requirement(&tx, shown).await?.check(app, &tx, proof, clock::now()).await?;
         let stricter = Policy { require_signature: true, ..in_force.clone() };
         self.customer.policy = in_force;
         enrolment::tighten(&tx, &self.origin, &mut self.customer, stricter, Some(consent)).await?;

@@ -1,5 +1,7 @@
 //! What an approver does with a ticket.
 
+use uuid::Uuid;
+
 use std::net::IpAddr;
 
 use super::mailed_codes::{CodeSending, MailedCode, Purpose};
@@ -55,6 +57,16 @@ pub struct Options {
     pub has_consented: bool,
     /// Whether a consent that approved the ticket ahead would approve another.
     pub is_ahead_in_force: bool,
+}
+
+/// The consents in force that name the ticket's database.
+fn ahead_for(ticket: &Ticket, arrangements: &Arrangements) -> Vec<Uuid> {
+    let limits = arrangements.ahead.in_force(clock::now()).map(|given| &given.limits);
+    let name = &ticket.terms.database.name;
+    limits
+        .filter(|it| it.databases.iter().any(|database| database.name == *name))
+        .map(|it| it.id)
+        .collect()
 }
 
 /// Reads only, so that a mail scanner that follows the link changes nothing.
@@ -188,14 +200,11 @@ impl Visit {
     pub async fn options(&self, app: &App) -> Result<Options> {
         let ticket = &self.stored.ticket;
         let now = Arrangements::of(&app.store, self.approver.customer_id).await?;
-        let used = ticket.consents_ahead();
         Ok(Options {
             means: Means::of(&app.site, &self.approver, &now),
             has_consented: now.counts(ticket, &self.approver.email) == Some(true),
-            is_ahead_in_force: now
-                .ahead
-                .in_force(clock::now())
-                .any(|given| used.contains(&given.limits.id)),
+            is_ahead_in_force: !ticket.consents_ahead().is_empty()
+                && !ahead_for(ticket, &now).is_empty(),
         })
     }
 
@@ -349,10 +358,11 @@ impl Visit {
         change.commit().await.map(drop)
     }
 
-    /// Withdraws the consents that approved this ticket ahead, so that the next request asks.
+    /// Withdraws every consent for this ticket's database, so that the next request asks.
     pub async fn withdraw_ahead(&self, app: &App) -> Result<()> {
-        let (Approver { customer_id, email, .. }, ids) =
-            (&self.approver, self.stored.ticket.consents_ahead());
+        let (Approver { customer_id, email, .. }, ticket) = (&self.approver, &self.stored.ticket);
+        let mut ids = ahead_for(ticket, &Arrangements::of(&app.store, *customer_id).await?);
+        ids.extend(ticket.consents_ahead());
         ahead::withdraw(app, *customer_id, email, &self.origin, &ids, true).await
     }
 

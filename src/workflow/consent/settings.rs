@@ -11,6 +11,7 @@ use super::proofs::{Means, ToSign};
 use crate::domain::consent_ahead::MOST_DAYS_AHEAD;
 use crate::domain::{Origin, Time};
 use crate::keys::Keys;
+use crate::keys::sha256;
 use crate::links::{Audience, Link};
 use crate::record::consents_ahead::Given;
 use crate::record::keyring::HeldKey;
@@ -78,7 +79,24 @@ pub async fn visit(app: &App, token: &str, source: Option<IpAddr>) -> Result<Set
     })
 }
 
+/// Goes into a form, so that a change between showing and signing is noticed.
+pub fn digest_of(shown: &impl serde::Serialize) -> String {
+    hex::encode(sha256(&[serde_json::json!(shown).to_string().as_bytes()]))
+}
+
 impl Settings {
+    /// A script sends no digest: it has no page, and reads the text that it signs.
+    pub fn require_as_shown(&self, digest: &str, present: &impl serde::Serialize) -> Result<()> {
+        match digest.is_empty() || digest == digest_of(present) {
+            true => Ok(()),
+            false => Err(Error::Conflict(self.w.say("form-outdated"))),
+        }
+    }
+
+    pub fn fingerprints(&self) -> Vec<&str> {
+        self.keys().iter().map(|held| held.fingerprint.as_str()).collect()
+    }
+
     pub fn means(&self, app: &App) -> Means {
         Means::of(&app.site, &self.approver, &self.arrangements)
     }

@@ -70,7 +70,7 @@ fn require_keys(policy: &Policy, holders: usize) -> Result<()> {
         return Err(Error::field(
             "require_signature",
             format!(
-                "needs as many approvers with a key as the policy needs approvals, which is {}, and {holders} have one: approvers add keys in their settings, which their mailed links lead to",
+                "signatures are required only if as many approvers have a key as approvals are needed. Needed: {}. So far: {holders}. Approvers add keys in their settings, which their mailed links lead to",
                 policy.approvals
             ),
         ));
@@ -190,7 +190,10 @@ pub async fn remove_approver(
     }
     let unknown =
         || Error::field("approver", format!("{email} does not approve for {}", customer.slug));
-    approvers::remove(&tx, &roster.present_as(&email).ok_or_else(unknown)?, now).await?;
+    let approver = roster.present_as(&email).ok_or_else(unknown)?;
+    approvers::remove(&tx, &approver, now).await?;
+    // The log keeps one spelling of an address, because other verifiers compare it as text.
+    let email = approver.email.clone();
     announce(&tx, customer.id, Leaf::new(Fact::ApproverRemoved { email }, origin, now)).await?;
     tx.commit().await?;
     let (left, needed) = (roster.present().len() - 1, usize::from(customer.policy.approvals));

@@ -12,6 +12,7 @@ use crate::notify::{Outgoing, change_notices};
 use crate::record::{Fact, Leaf};
 use crate::site::Site;
 use crate::store::consent::approvers::{Approver, Roster};
+use crate::store::consent::arrangements::Arrangements;
 use crate::store::queues::outbox;
 use crate::store::record::{configuration_log, logs, signing_keys};
 use crate::store::{Store, Tx, customers};
@@ -79,6 +80,37 @@ pub async fn record_notice(
     Ok(())
 }
 
+/// What holds now that a key or a consent is gone.
+async fn aftermath(
+    store: &Store,
+    site: &Site,
+    w: &Words,
+    notice: &ChangeNotice,
+    now: Time,
+) -> Result<Vec<String>> {
+    let arrangements = Arrangements::of(store, notice.customer_id).await?;
+    Ok(match notice.leaf.fact {
+        Fact::AheadWithdrawn { .. } => {
+            let left = arrangements
+                .ahead
+                .in_force(now)
+                .map(|given| w.limits_ahead(&given.limits).join(" "));
+            match left.collect::<Vec<_>>() {
+                left if left.is_empty() => vec![w.say("notice-none-ahead")],
+                left => [vec![w.say("notice-still-ahead")], left].concat(),
+            }
+        }
+        Fact::ApproverKeyRemoved { .. } => {
+            let host = site.passkey_host();
+            let holders = arrangements.keyring.holders(|key| key.works_at(host.as_deref()));
+            let policy = arrangements.policy.filter(|policy| policy.require_signature);
+            let is_blocked = policy.is_some_and(|policy| holders < usize::from(policy.approvals));
+            is_blocked.then(|| w.say("blocked-by-keys")).into_iter().collect()
+        }
+        _ => vec![],
+    })
+}
+
 /// The mail is composed when it is sent, so that a proposal's deadline counts from then.
 pub async fn mail(store: &Store, site: &Site, notice: &ChangeNotice, now: Time) -> Result<Mail> {
     let ChangeNotice { customer_id, approver_id, leaf, .. } = notice;
@@ -112,6 +144,7 @@ pub async fn mail(store: &Store, site: &Site, notice: &ChangeNotice, now: Time) 
                 now + settings::LINK_LIFETIME,
             )?;
             change_notices::done(&w, leaf, before.as_ref(), true)
+                .and(aftermath(store, site, &w, notice, now).await?)
                 .labelled_link(w.say("settings-open"), site.url(&path))
                 .small_print(key.map(|key| w.with("key", key).say("mail-checkpoint")))
         }

@@ -22,7 +22,7 @@ ahead-days =
        *[other] { $count } Tagen
     }, bis { $time }
 ahead-tables-label = Nur diese Tabellen
-ahead-tables-hint = Optional, durch Kommas getrennt. Bleibt das Feld leer, gilt sie für alle Tabellen.
+ahead-tables-hint = Optional, durch Kommas getrennt. Bleibt das Feld leer, gilt sie für alle Tabellen. Ein falsch geschriebener Name deckt nichts ab.
 ahead-allow = Erteilen
 done-ahead = Ihre Vorabfreigabe ist eingetragen. Alle Freigabeberechtigten erhalten eine E-Mail, deren Link sie zurückziehen kann.
 ahead-sent-twice = Dieses Formular wurde schon einmal gesendet, und nichts weiter wurde geändert.
@@ -51,7 +51,11 @@ ahead-review = Prüfen oder zurückziehen
 withdraw-confirm = Ich möchte diese Vorabfreigabe zurückziehen
 withdraw-stop = Auch jeden Zugriff beenden, den sie geöffnet hat
 withdraw = Zurückziehen
-stop-and-withdraw = Auch die Vorabfreigabe zurückziehen und alles beenden, was sie geöffnet hat
+stop-and-withdraw = Auch jede Vorabfreigabe hierfür zurückziehen und alles beenden, was sie geöffnet hat
 done-withdrawn = Die Vorabfreigabe wurde zurückgezogen.
 change-ahead-withdrawn = Die Vorabfreigabe von { $person } wurde zurückgezogen
+notice-none-ahead = Es gilt keine Vorabfreigabe mehr. Jede Anfrage wartet auf eine Entscheidung.
+notice-still-ahead = Diese Vorabfreigabe gilt weiterhin:
+notice-unsigned-ahead-ends = Jede Vorabfreigabe, die mit einem Code gegeben wurde, ist beendet.
+ahead-common = Tabellen, die alle Kunden teilen: { $tables }.
 end-consent_withdrawn = Aufgehoben, weil die Vorabfreigabe nicht mehr galt.

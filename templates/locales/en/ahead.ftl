@@ -22,7 +22,7 @@ ahead-days =
        *[other] { $count } days
     }, until { $time }
 ahead-tables-label = Only these tables
-ahead-tables-hint = Optional, with commas between them. If you leave it empty, all tables are covered.
+ahead-tables-hint = Optional, with commas between them. If you leave it empty, all tables are covered. A mistyped name covers nothing.
 ahead-allow = Give consent
 done-ahead = Your consent is recorded. All approvers get a mail whose link can withdraw it.
 ahead-sent-twice = This form was sent before, and nothing more was changed.
@@ -51,7 +51,11 @@ ahead-review = Review or withdraw it
 withdraw-confirm = I want to withdraw this consent
 withdraw-stop = Also stop any access that it has opened
 withdraw = Withdraw
-stop-and-withdraw = Also withdraw the consent given ahead, and stop all that it opened
+stop-and-withdraw = Also withdraw all consent given ahead for this, and stop all that it opened
 done-withdrawn = The consent is withdrawn.
 change-ahead-withdrawn = The consent that { $person } gave ahead was withdrawn
+notice-none-ahead = No consent given ahead is left, so every request waits for an approver.
+notice-still-ahead = This consent given ahead is still in force:
+notice-unsigned-ahead-ends = Any consent that was given ahead with a code has ended.
+ahead-common = Tables that all customers share: { $tables }.
 end-consent_withdrawn = Called off because the consent given ahead was no longer in force.

@@ -219,3 +219,33 @@ async fn it_is_signed_where_signatures_are_required_and_a_writer_of_the_ledger_c
     world.forge_entry(Some("scott"), forged).await;
     why_it_asks(&world, json!({})).await;
 }
+
+#[tokio::test]
+async fn it_covers_only_what_the_form_showed_and_a_stop_withdraws_all_that_overlap() {
+    let world = World::start().await;
+    let settings = world.settings_of(SCOTT).await;
+    let shown = async || {
+        let page = Browser::default().get(&settings).await.says("Every statement is recorded").body;
+        capture(&page, r#"name="shown" value="([^"]+)""#)
+    };
+    let give = async |shown: &str| {
+        world.with_code(&settings, SCOTT, &[&LIMITS[..], &[("shown", shown)]].concat()).await
+    };
+    let before = shown().await;
+    world.tenant().as_owner("ALTER TABLE orders ADD iban text").await;
+    world.run(&["database", "hide", "scott", "orders", "orders.iban"]).await.ok();
+    give(&before).await.expect(409).says("out of date");
+    for _ in 0..2 {
+        give(&shown().await).await.expect(200);
+    }
+
+    let ticket = world.request(json!({})).await.with_credentials(&world).await;
+    let link = ticket.mail(&world, SCOTT, "Approved ahead").await.link();
+    let stop = [("action", "revoke"), ("confirm", "yes"), ("withdraw", "yes")];
+    Browser::default().post(&link, &stop).await.expect(200);
+    assert_eq!(why_it_asks(&world, json!({})).await, "The customer is asked.");
+    assert_has(
+        &world.smtp.nth(0, SCOTT, &["was withdrawn"]).await.text,
+        "No consent given ahead is left",
+    );
+}

@@ -19,7 +19,7 @@ async fn grants_that_the_real_server_makes_with_a_stolen_mailbox_are_caught() {
         let flags = ["--approver-key", &key.public_file, "--signed-from", &from];
         world.verify_as(&provider, world.export("scott").await, &[], &flags).await
     };
-    assert_has(&verify().await.ok(), "Earlier grants that do not: 1.");
+    assert_has(&verify().await.ok(), "Grants that do not: 1\n");
 
     let thief = world.add_new_key(&settings, SCOTT).await;
     assert_has(
@@ -29,11 +29,19 @@ async fn grants_that_the_real_server_makes_with_a_stolen_mailbox_are_caught() {
     thief.act(&settings, "require_signature", &[]).await.expect(200);
     let forged = world.request(json!({"access_type": "admin"})).await;
     thief.approve(&world, &forged, SCOTT).await.expect(200);
-    forged.with_credentials(&world).await.connect().await;
+    let forged = forged.with_credentials(&world).await;
+    forged.connect().await;
     world.verified().await;
     verify()
         .await
         .fails_with(&format!("the key {} of {SCOTT} does not go back", thief.fingerprint));
+    // Every such grant is named, and the advice does not skip the forged one.
+    let refusal = world.verify_against(&[&key]).await.fails_with(&forged.id);
+    assert_eq!(capture(&refusal, r"--signed-from (\d+)"), from);
+    let stranger = SshKey::new(&world).await;
+    let flags = ["--approver-key", &stranger.public_file, "--signed-from", "9999"];
+    let ran = world.verify_as(&provider, world.export("scott").await, &[], &flags).await;
+    ran.fails_with("none of the keys that you gave");
     world.browser_agrees(&[]).await;
 }
 
@@ -124,10 +132,29 @@ async fn no_log_that_the_provider_can_write_and_sign_passes_with_a_forged_grant(
         (given["limits"]["access_type"], given["consent"]) = (json!("admin"), Value::Null)
     });
 
+    let opening = place("ticket.opened", Some(&ahead));
+    let without_state = |entries: Entries, place: usize| {
+        edited(entries, &|entries| drop(entries[place].0.as_object_mut().unwrap().remove("state")))
+    };
+    let dated = |place: usize, days: i64| {
+        let time = real_time() + chrono::TimeDelta::days(days);
+        edited(honest.clone(), &|entries| entries[place].0["time"] = json!(time))
+    };
+
     let (other_text, not_traced) =
         ("signed another text", "does not go back to a key that you gave");
     for (entries, cause) in [
         (wider.clone(), other_text),
+        (without_state(honest.clone(), approval), "leaves its ticket waiting"),
+        (without_state(honest.clone(), opening), "is not active"),
+        (dated(use_ahead, -20), "dated before that consent"),
+        (dated(use_ahead - 1, 200), "but follows an entry of"),
+        (
+            edited(honest.clone(), &|entries| {
+                entries[opening].0["started_at"] = json!(real_time() - chrono::TimeDelta::days(1))
+            }),
+            "before its approval",
+        ),
         (rewritten(&signed, OPERATOR, "eve@provider.example"), other_text),
         (rewritten(&signed, r#""duration_hours":2"#, r#""duration_hours":24"#), other_text),
         (rewritten(&signed, "Orders are stuck", "Curiosity"), other_text),

@@ -213,7 +213,7 @@ async fn a_database_goes_to_another_customer_only_past_its_present_one() {
     world
         .confirm(SCOTT, "another customer")
         .await
-        .says("when the database&#39;s open tickets are over");
+        .says("when the open tickets that it concerns are over");
     as_harbour().await.expect(422);
     ticket.revoke(&world).await;
     world.smtp.nth(0, MARA, &["orders was enrolled"]).await;

@@ -10,13 +10,13 @@ async fn waiting(world: &World) -> String {
 async fn it_needs_enough_keys_and_then_a_code_approves_nothing() {
     let world = World::start().await;
     let flags = ["--name", "New", "--approver", BEN, "--require-signature", "true"];
-    world.run(&[&["customer", "add", "new"], &flags[..]].concat()).await.fails_with("0 have one");
+    world.run(&[&["customer", "add", "new"], &flags[..]].concat()).await.fails_with("So far: 0");
     world.need_anna_too().await;
     let (his, hers) = (world.settings_of(SCOTT).await, world.settings_of(ANNA).await);
     let scott = world.add_new_key(&his, SCOTT).await;
     let taken = [("action", "add_key"), ("public_key", &scott.public)];
     world.with_code(&hers, ANNA, &taken).await.expect(422);
-    world.require_signatures("true").await.fails_with("which is 2, and 1 have one");
+    world.require_signatures("true").await.fails_with("Needed: 2. So far: 1");
     scott.act(&his, "require_signature", &[]).await.expect(409).says("Needed: 2. So far: 1.");
     let anna = world.add_new_key(&hers, ANNA).await;
 
@@ -134,4 +134,38 @@ async fn the_way_back_from_a_lost_key_is_slow_announced_and_shown_as_a_break() {
     assert_has(&world.verified().await, "there is a break in the chain of keys");
     world.grant("read_only").await.connect().await;
     world.verify_against(&[&key]).await.fails_with("has no signature");
+}
+
+#[tokio::test]
+async fn nobody_signs_for_a_key_that_their_page_did_not_show_and_a_block_is_announced() {
+    let world = World::start().await;
+    let settings = world.settings_of(SCOTT).await;
+    let (browser, key) = (Browser::default(), world.add_new_key(&settings, SCOTT).await);
+    let page = browser.get(&settings).await.body;
+    let shown = captures(&page, r#"name="shown" value="([^"]+)""#).pop().unwrap();
+    let unseen = world.add_new_key(&settings, SCOTT).await;
+    let preparing = [("action", "require_signature"), ("shown", &shown), ("signature", "any")];
+    browser.post(&settings, &preparing).await.expect(409).says("out of date");
+
+    key.act(&settings, "require_signature", &[]).await.expect(200);
+    for lost in [&key, &unseen] {
+        let removal = [("action", "remove_key"), ("key", &lost.fingerprint), ("confirm", "yes")];
+        world.with_code(&settings, SCOTT, &removal).await.expect(200);
+    }
+    browser.get(&settings).await.says("No access can be approved now");
+    world.smtp.nth(0, SCOTT, &["removed"]).await;
+    until("the notice", async || {
+        world
+            .smtp
+            .received(SCOTT, &["removed"])
+            .iter()
+            .any(|mail| mail.text.contains("start a recovery"))
+    })
+    .await;
+    let private = [
+        ("action", "send_code"),
+        ("section", "add_key"),
+        ("public_key", "-----BEGIN OPENSSH PRIVATE KEY-----"),
+    ];
+    browser.post(&settings, &private).await.expect(422).says("private key");
 }

@@ -110,7 +110,7 @@ async fn every_entry_that_is_changed_removed_moved_or_cut_off_is_named() {
         .verify(&export, &[foreign["checkpoint"].as_str().unwrap()])
         .await
         .fails_with("is of the log");
-    world.browser_agrees(&[]).await;
+    world.browser_agrees(&["is not a checkpoint"]).await;
 }
 
 #[tokio::test]
