@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod application;
 mod consent;
 mod crowd;
 mod footprint;
@@ -46,6 +47,7 @@ async fn main() {
     part("backlog", crowd::backlog()).await;
     part("pages", pages::measure()).await;
     part("gateway", gateway::measure()).await;
+    part("application", application::measure()).await;
     part("record", record::measure()).await;
     part("shared", shared::measure()).await;
 }

@@ -65,7 +65,7 @@ impl Import {
             (0, _) => eprintln!("Nothing to change."),
             (count, true) => eprintln!("This was a dry run. Changes that would be made: {count}."),
             (count, false) => eprintln!(
-                "Changes made: {count}. A running server checks each new database; `glassgate database list` shows the progress."
+                "Changes made: {count}. A running server checks and enrols each new database or tenant; `glassgate database list` shows the progress."
             ),
         }
         Ok(())

@@ -86,7 +86,7 @@ async fn html_part(inbox: Data<Inbox>, number: Path<usize>) -> Result<Html> {
     Ok(Html::new(inbox.find(*number)?.html.replacen("<head>", "<head><base target=\"_blank\">", 1)))
 }
 
-async fn stylesheet() -> HttpResponse {
+pub async fn stylesheet() -> HttpResponse {
     HttpResponse::Ok().content_type("text/css; charset=utf-8").body(crate::web::stylesheet())
 }
 

@@ -5,6 +5,7 @@ mod cluster;
 mod inbox;
 mod incident;
 mod samples;
+mod storefront;
 
 use std::fs;
 use std::fs::File;
@@ -22,6 +23,7 @@ use crate::server::{Listeners, Server, listen, stop_signal};
 use crate::settings::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given};
 
 const INBOX_LISTEN: &str = "127.0.0.1:8025";
+const STOREFRONT_LISTEN: &str = "127.0.0.1:8026";
 const ANY_PORT: &str = "127.0.0.1:0";
 
 /// What a kept demo needs to start again.
@@ -140,6 +142,7 @@ pub async fn run(
         }
         address => format!("http://{address}"),
     };
+    let direct_url = format!("http://{}", listeners.http.local_addr()?);
     let settings = Settings {
         database_url: Some(memory.postgres_url("postgres", samples::LEDGER)),
         secret_key: Some(memory.secret_key.clone()),
@@ -157,6 +160,10 @@ pub async fn run(
     };
     let server = Server::start(&settings, || Ok(listeners)).await?;
     samples::enrol(&server.app, &memory).await?;
+    let shop = demo_listener("the storefront", &None, STOREFRONT_LISTEN)?;
+    let entry_url = format!("http://{}{}", shop.local_addr()?, storefront::ENTRY_PATH);
+    let secret = samples::enrol_storefront(&server.app, entry_url).await?;
+    tokio::spawn(storefront::server(shop, direct_url + &server.app.site.base, secret)?);
 
     let inbox_url = format!("http://{}", inbox.local_addr()?);
     let mailbox = catcher::start(smtp, folder.join("mail"))?;
@@ -171,10 +178,17 @@ Glassgate's demo is running.
   Password:  {password}
   Inbox:     {inbox_url}
 
-Orders are stuck at Scott's company, Tiger Outfitters. Find out why, and fix it:
+A wedding cake is stuck in the storefront of Ivy's bakery. This story needs no SQL:
 
-1. Sign in, and request admin access to their database.
-2. Be Scott: open his mail in the inbox, follow the link, and approve with the mailed code.
+1. Sign in, and request read and write access for the customer \"maple\".
+2. Be Ivy: open her mail in the inbox, follow the link, and approve with the mailed code.
+3. On your ticket, press Open, and release the order. Ivy's page shows each action as you take it.
+4. Be Ivy again, and stop the access. Then reload the storefront.
+
+Orders are stuck in the database of Scott's company, Tiger Outfitters. Find out why, and fix it:
+
+1. Request admin access for the customer \"scott\".
+2. Be Scott, and approve.
 3. In your ticket's console, or with its psql command, try: SELECT * FROM orders WHERE status = 'stuck';
 4. Choose \"Show sessions\", and terminate the one that blocks the payments. Then run the query again.
 5. Be Scott again: see what was done, stop the access, and read the closing report.

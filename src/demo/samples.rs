@@ -3,11 +3,12 @@
 use anyhow::{Result, ensure};
 use tokio_postgres::{Client, NoTls};
 
-use super::Memory;
-use crate::domain::{Origin, Role, TypedPolicy};
+use super::{Memory, storefront};
+use crate::domain::{AccessType, Origin, Role, TypedPolicy};
 use crate::targets::TypedLocation;
 use crate::workflow;
 use crate::workflow::App;
+use crate::workflow::applications::{registration, tenants};
 use crate::workflow::customers::{databases, enrolment, hidden_columns};
 use crate::workflow::staff::accounts;
 
@@ -170,4 +171,35 @@ pub async fn enrol(app: &App, memory: &Memory) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Returns the application's secret, which is new at each start.
+pub async fn enrol_storefront(app: &App, entry_url: String) -> Result<String> {
+    let (store, origin, name) = (&app.store, &Origin::COMMAND, storefront::NAME);
+    let wording = vec![
+        (AccessType::ReadOnly, "see your orders".into()),
+        (AccessType::ReadWrite, "see your orders, and release them for shipping".into()),
+    ];
+    let changes =
+        registration::Changes { entry_url: Some(entry_url), language: String::new(), wording };
+    let secret = match registration::find(store, name).await {
+        Ok(known) => {
+            registration::update(store, origin, name, &changes).await?;
+            if known.secret_hashes.len() > 1 {
+                registration::retire(store, origin, name).await?;
+            }
+            registration::rotate(store, origin, name).await?
+        }
+        Err(_) => registration::add(store, origin, name, &changes).await?,
+    };
+    let (approvers, policy) = (["ivy@maple.example".into()], TypedPolicy::default());
+    unless_present(
+        enrolment::add_customer(store, origin, "maple", "Maple Bakery", &approvers, &policy).await,
+    )?;
+    if tenants::require_enrolled(store, name, "maple").await.is_err() {
+        unless_present(
+            tenants::enrol(store, &app.targets, origin, name, "maple", "shop-17").await,
+        )?;
+    }
+    Ok(secret)
 }

@@ -237,7 +237,7 @@ fn closing(w: &Words, ticket: &Ticket) -> String {
     }
 }
 
-fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<String>); 13] {
+fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<String>); 14] {
     let (terms, minute) = (&ticket.terms, |time: Option<Time>| time.map(|time| w.minute(&time)));
     [
         (w.say("label-operator"), Some(terms.operator.actor().to_string())),
@@ -245,6 +245,7 @@ fn facts(w: &Words, ticket: &Ticket, case: Option<String>) -> [(String, Option<S
             w.say("label-database"),
             Some(format!("{} ({})", terms.database.name, terms.customer.name)),
         ),
+        (w.say("label-as-user"), terms.application.as_ref().and_then(|its| its.as_user.clone())),
         (w.say("label-access"), Some(w.say("access-for-hours"))),
         (w.say("label-data"), w.scope(ticket).filter(|_| ticket.state != State::Pending)),
         (w.say("label-asked"), w.asked(ticket)),

@@ -67,6 +67,11 @@ async fn a_ticket_for_some_tables_works_in_chromium_and_passes_axe() {
 }
 
 #[tokio::test]
+async fn an_operator_enters_the_demos_storefront_in_chromium_and_its_pages_pass_axe() {
+    tell("story_of_an_application.js").await;
+}
+
+#[tokio::test]
 async fn passkeys_consent_ahead_and_the_verifier_work_in_chromium_and_pass_axe() {
     tell("story_of_a_passkey.js").await;
 }

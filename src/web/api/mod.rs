@@ -62,15 +62,15 @@ pub async fn openapi(app: Data<App>) -> HttpResponse {
 /// Handles requests that match no route. On a known API path, that means the method is wrong.
 pub async fn unmatched(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
     let pattern = request.match_pattern().unwrap_or_default();
-    let Some(path) = Document::openapi()
-        .paths
-        .paths
-        .remove(pattern.strip_prefix(&app.site.base).unwrap_or(&pattern))
-    else {
-        return not_found().await;
+    let pattern = pattern.strip_prefix(&app.site.base).unwrap_or(&pattern);
+    let allowed: Vec<&str> = match Document::openapi().paths.paths.remove(pattern) {
+        Some(path) => [path.get.map(|_| "GET, HEAD"), path.post.map(|_| "POST")]
+            .into_iter()
+            .flatten()
+            .collect(),
+        None if pattern.starts_with("/oauth/") => vec!["POST"],
+        None => return not_found().await,
     };
-    let allowed: Vec<&str> =
-        [path.get.map(|_| "GET, HEAD"), path.post.map(|_| "POST")].into_iter().flatten().collect();
     let mut response = HttpResponse::from_error(ErrorMethodNotAllowed(format!(
         "This address takes only {}.",
         allowed.join(", ")

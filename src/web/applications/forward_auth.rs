@@ -68,6 +68,13 @@ pub async fn enter(app: Data<App>, request: HttpRequest) -> Result<HttpResponse>
     in_plain_text(entering.await)
 }
 
+/// PHP drops a name's leading spaces, and reads `.` and `[` as `_`.
+fn is_a_method_override(parameter: &str) -> bool {
+    let name = parameter.trim_start().to_ascii_lowercase();
+    name.strip_prefix(['_', '.', '['])
+        .is_some_and(|rest| rest == "method" || rest.starts_with("method["))
+}
+
 fn action(request: &HttpRequest) -> Result<Action> {
     let forwarded = |name| match request.headers().get_all(name).collect::<Vec<_>>()[..] {
         [value] => Ok(percent_encode(value.as_bytes(), CONTROLS).to_string()),
@@ -76,7 +83,7 @@ fn action(request: &HttpRequest) -> Result<Action> {
     let (method, uri) = (forwarded("x-forwarded-method")?, forwarded("x-forwarded-uri")?);
     let query = uri.split_once('?').unwrap_or_default().1;
     let is_overridden = METHOD_OVERRIDES.iter().any(|name| request.headers().contains_key(*name))
-        || form_urlencoded::parse(query.as_bytes()).any(|(name, _)| name == "_method");
+        || form_urlencoded::parse(query.as_bytes()).any(|(name, _)| is_a_method_override(&name));
     let obstacle = request
         .headers()
         .contains_key(header::SEC_WEBSOCKET_KEY)

@@ -7,6 +7,7 @@ use crate::domain::application::Wording;
 use crate::domain::{Language, Origin, Proposal, Proposed, Slug};
 use crate::store::Store;
 use crate::store::customers::databases::{self as rows, Database};
+use crate::store::customers::{self, pending_databases};
 use crate::targets::{self, Connection, Targets};
 use crate::workflow::customers::databases::{self, ListedDatabase};
 use crate::workflow::customers::proposals::propose;
@@ -57,6 +58,17 @@ pub async fn enrol(
     let name = registration::find(store, name).await?.name;
     let customer = enrolment::find_customer(store, customer).await?;
     let slug = Slug::parse(&name).map_err(Error::in_field("application"))?;
+    let imported = pending_databases::all(store).await?.into_iter();
+    if let Some(other) = imported
+        .filter(|row| row.customer_id != customer.id)
+        .find(|row| row.connection == connection)
+    {
+        let owner = customers::get(store, other.customer_id).await?.slug;
+        return Err(Error::field(
+            "tenant",
+            format!("it was imported for {owner}, and waits to be enrolled"),
+        ));
+    }
     let outcome = match rows::by_name(store, customer.id, &slug).await? {
         Some(present) if present.connection.tenant().is_none() => {
             return Err(Error::field(

@@ -294,7 +294,7 @@ pub(super) async fn retire(
 ) -> Result<()> {
     customers::lock(tx, database.customer_id).await?;
     if ticket_list::any_unfinished_on(tx, database.id).await? {
-        return Err(Error::Conflict("The database has an unfinished ticket. End it first. If the server is gone for good, give up on the closing on the ticket's page.".into()));
+        return Err(Error::Conflict("It has an unfinished ticket. End that first. If a database's server is gone for good, give up on the closing on the ticket's page.".into()));
     }
     if !alarms::of_database(tx, database.id).await?.is_empty() {
         return Err(Error::Conflict(

@@ -46,7 +46,7 @@ pub async fn ask(
         || hidden_columns::reach_of(&app.store, ticket).await?.is_narrowed()
     {
         return Err(Error::Conflict(
-            "The database's sessions are not part of what was approved for this ticket.".into(),
+            "Other sessions are not part of what was approved for this ticket.".into(),
         ));
     }
     // Connect before recording, so that hardly any time passes between the last look at the ticket and the action.

@@ -18,20 +18,7 @@ async fn a_ticket_works_over_tls_under_a_sub_path_and_no_link_reaches_nginxs_log
         assert_has(&site, shipped);
         site = site.replace(shipped, &here);
     }
-    let scratch: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-        .map(|name| format!("{name}_temp_path {folder}/{name};"))
-        .concat();
-    let main = format!(
-        "daemon off; master_process off; pid {folder}/pid; events {{}} http {{ {scratch} {site} }}"
-    );
-    let (errors, configuration) = (
-        format!("{folder}/errors"),
-        world.write("nginx.conf", format!("error_log {folder}/errors; {main}")),
-    );
-    let _nginx = tools::command("/usr/sbin/nginx")
-        .args(["-e", &errors, "-c", &configuration])
-        .spawn()
-        .unwrap();
+    let _nginx = nginx(&world, &site).spawn().unwrap();
     until("nginx", async || tokio::net::TcpStream::connect(("127.0.0.1", port)).await.is_ok())
         .await;
     world.settings.extend([

@@ -2,6 +2,7 @@
 mod cluster;
 mod crowd;
 mod http;
+mod nginx;
 mod oci;
 mod pgbouncer;
 mod postgres;
@@ -9,6 +10,7 @@ mod proxy;
 mod ran;
 mod raw;
 mod record;
+mod shop;
 mod smtp;
 mod ssh_key;
 mod steps;
@@ -21,6 +23,7 @@ use std::time::{Duration, Instant};
 
 pub use crowd::Crowd;
 pub use http::{Browser, Reply, send};
+pub use nginx::nginx;
 pub use oci::{ADMIN, DATABASE, Oci, SECRET, oci_config};
 pub use pgbouncer::PgBouncer;
 pub use postgres::{Db, Postgres, Tenant};
@@ -29,6 +32,7 @@ pub use ran::Ran;
 pub use raw::Raw;
 pub use record::{file_of, leaves_of, lines_of};
 pub use serde_json::{Value, json};
+pub use shop::*;
 pub use smtp::{Mail, Smtp};
 #[allow(unused_imports, reason = "the benchmark uses none of them")]
 pub use steps::*;

@@ -1,4 +1,5 @@
-//! Each kind of database.
+//! Each kind of target.
 
+mod application;
 mod oracle;
 mod postgres;

@@ -81,6 +81,14 @@ const TABLE: &[(&str, &str, [u16; 10])] = &[
     ("GET",  "/api/v1/tickets/{id}/activity/statements",      [401, 401,  401, 401, 401, 401,  200, 403, 403, 403]),
     ("POST", "/api/v1/tickets/{id}/activity/{pid}/cancel",    [401, 401,  401, 401, 401, 401,  403, 403, 403, 403]),
     ("POST", "/api/v1/tickets/{id}/activity/{pid}/terminate", [401, 401,  401, 401, 401, 401,  403, 403, 403, 403]),
+    ("GET",  "/tickets/{id}/open",               [303, 303,  409, 403, 403, 403,  303, 303, 303, 303]),
+    ("GET",  "/applications",                    [303, 303,  403, 403, 200, 403,  303, 303, 303, 303]),
+    ("POST", "/applications",                    [303, 303,  403, 403, 422, 403,  303, 303, 303, 303]),
+    ("POST", "/oauth/token",                     [401; 10]),
+    ("POST", "/oauth/introspect",                [401; 10]),
+    ("POST", "/api/v1/actions",                  [401; 10]),
+    ("GET",  "/forward-auth",                    [403; 10]),
+    ("GET",  "/forward-auth/enter",              [403; 10]),
     ("POST", "/logout",                          [303; 10]),
 ];
 
