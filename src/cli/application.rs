@@ -157,6 +157,11 @@ impl Command {
                     let secrets =
                         if application.secret_hashes.len() > 1 { "\thas two secrets" } else { "" };
                     print(&format!("{}\t{}{secrets}", application.name, application.entry_url))?;
+                    for (language, wording) in &application.wording {
+                        wording.iter().for_each(|(access, phrase)| {
+                            eprintln!("  {language}, {access}: {phrase}")
+                        });
+                    }
                 }
             }
         }

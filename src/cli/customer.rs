@@ -27,7 +27,7 @@ pub struct PolicyFlags {
     /// Whether a request must name a case
     #[arg(long, value_name = "true|false")]
     require_case_id: Option<String>,
-    /// Whether a request must name its tables
+    /// Whether a request for a database must name its tables
     #[arg(long, value_name = "true|false")]
     require_tables: Option<String>,
     /// Whether approvers must sign with a passkey or an SSH key; enough of them must have one

@@ -10,6 +10,7 @@ use crate::domain::Origin;
 use crate::import_file::{ImportFile, usual_columns};
 use crate::settings::Settings;
 use crate::text_file;
+use crate::workflow::applications::registration;
 use crate::workflow::customers::import::{Imported, import};
 
 const ERRORS_SHOWN: usize = 50;
@@ -32,13 +33,20 @@ impl Import {
             false => text_file::bytes(&self.file, MOST_MEBIBYTES),
         };
         let bytes = read.with_context(|| format!("cannot read {name}"))?;
-        let sheet = ImportFile::read(&bytes)
+        let store = settings.open_store().await?;
+        let has_applications = !registration::list(&store).await?.is_empty();
+        let sheet = ImportFile::read(&bytes, has_applications)
             .map_err(|cause| anyhow!("nothing was imported from {name}: {cause}"))?;
         for column in &sheet.ignored_columns {
-            eprintln!("The column {column:?} is ignored.");
+            let is_for_tenants =
+                ["application", "tenant"].contains(&column.to_lowercase().as_str());
+            let hint = " Tenants need both of the columns application and tenant, and a registered application.";
+            eprintln!(
+                "The column {column:?} is ignored.{}",
+                if is_for_tenants { hint } else { "" }
+            );
         }
 
-        let store = settings.open_store().await?;
         let mut progress =
             Progress::start("rows", sheet.entries.iter().map(|entry| entry.rows).sum());
         let Imported { changes, errors } =

@@ -72,7 +72,7 @@ pub struct Request {
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Ask a customer for access
-    Request(Request),
+    Request(Box<Request>),
     /// Show one ticket, or all your unfinished tickets
     Status(Named),
     /// Once your ticket is open, start psql or print the link into the application; with --json, print the credentials instead

@@ -198,7 +198,7 @@ pub async fn enrol_storefront(app: &App, entry_url: String) -> Result<String> {
     )?;
     if tenants::require_enrolled(store, name, "maple").await.is_err() {
         unless_present(
-            tenants::enrol(store, &app.targets, origin, name, "maple", "shop-17").await,
+            tenants::enrol(store, &app.targets, origin, name, "maple", storefront::TENANT).await,
         )?;
     }
     Ok(secret)

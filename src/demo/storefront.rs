@@ -7,7 +7,7 @@ use actix_web::cookie::{Cookie, SameSite};
 use actix_web::http::{StatusCode, header};
 use actix_web::web::{Data, Query, get, post};
 use actix_web::{App, HttpRequest, HttpResponse, HttpServer, dev};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use askama::Template;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -19,6 +19,9 @@ use crate::http_client;
 use crate::words::exact_time;
 
 pub const NAME: &str = "storefront";
+/// The shop's only account, and its only user.
+pub const TENANT: &str = "shop-17";
+const USER: &str = "ivy";
 pub const ENTRY_PATH: &str = "/support/enter";
 const COOKIE: &str = "storefront_support";
 
@@ -78,14 +81,23 @@ impl Storefront {
         self.call(path, "application/x-www-form-urlencoded", body).await
     }
 
-    async fn ask(&self, request: &HttpRequest, action: &str, effect: &str) -> Result<()> {
-        let body = json!({"token": token(request)?, "action": action, "effect": effect});
-        self.call("/api/v1/actions", "application/json", body.to_string()).await.map(drop)
+    /// The token's claims, once Glassgate has recorded the action and allows it.
+    async fn ask(&self, request: &HttpRequest, action: &str, effect: &str) -> Result<Value> {
+        let token = token(request)?;
+        let claims = self.oauth("/oauth/introspect", &[("token", &token)]).await?;
+        ensure!(claims["active"] == true, "the access has ended");
+        ensure!(claims["tenant"] == TENANT, "this shop has only the account {TENANT}");
+        ensure!(
+            claims.get("sub").is_none_or(|user| user == USER),
+            "this account has only the user {USER}"
+        );
+        let body = json!({"token": token, "action": action, "effect": effect});
+        self.call("/api/v1/actions", "application/json", body.to_string()).await?;
+        Ok(claims)
     }
 
     async fn visit(&self, request: &HttpRequest) -> Result<Visit> {
-        self.ask(request, "Viewed the list of orders", "read").await?;
-        let claims = self.oauth("/oauth/introspect", &[("token", &token(request)?)]).await?;
+        let claims = self.ask(request, "Viewed the list of orders", "read").await?;
         let visit = || {
             Some(Visit {
                 customer: claims["customer"].as_str()?.into(),
@@ -93,7 +105,7 @@ impl Storefront {
                 until: exact_time(&Time::from_timestamp(claims["exp"].as_i64()?, 0)?),
             })
         };
-        visit().context("the access has ended")
+        visit().context("Glassgate's answer cannot be read")
     }
 
     fn page(&self, visit: Result<Visit>, refusal: Option<anyhow::Error>) -> HttpResponse {
@@ -140,7 +152,7 @@ async fn orders(shop: Data<Storefront>, request: HttpRequest) -> HttpResponse {
 
 async fn release(shop: Data<Storefront>, request: HttpRequest) -> HttpResponse {
     match shop.ask(&request, "Released order 1044 for shipping", "write").await {
-        Ok(()) => {
+        Ok(_) => {
             shop.is_released.store(true, Ordering::Relaxed);
             to_the_orders().finish()
         }

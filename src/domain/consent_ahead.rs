@@ -56,7 +56,7 @@ impl CoveredDatabase {
 /// Why a request is not covered, ordered from the farthest miss to the nearest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Beyond {
-    #[error("it is for another database or application")]
+    #[error("it is for another database, application or tenant")]
     Database,
     #[error("it asks for a higher access type")]
     AccessType,

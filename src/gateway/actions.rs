@@ -18,9 +18,12 @@ use crate::workflow::{App, Error, LEDGER_TIMEOUT, Result};
 /// After this the ticket is read again, and one that is no longer used is forgotten.
 const KEPT_FOR: Duration = Duration::from_secs(60);
 
-/// The tickets that have lately acted. Keeping one is safe, because each commit checks that it is still open.
+/// The tickets that have lately acted. Keeping one is safe, because a commit fails after any transition.
+/// An order to stop a disabled operator is none, and arrives by signal or by the next poll.
 #[derive(Default)]
-pub struct Acting(Mutex<HashMap<Uuid, (Arc<LiveTicket>, Arc<Grant>)>>);
+pub struct Acting(Mutex<HashMap<Uuid, ActingTicket>>);
+
+type ActingTicket = (Arc<LiveTicket>, Arc<Grant>);
 
 /// An action that is durable.
 pub struct Recorded {
@@ -32,11 +35,7 @@ pub struct Recorded {
 }
 
 impl Gateway {
-    async fn acting(
-        self: &Arc<Self>,
-        app: &App,
-        session: Session,
-    ) -> Result<(Arc<LiveTicket>, Arc<Grant>)> {
+    async fn acting(self: &Arc<Self>, app: &App, session: Session) -> Result<ActingTicket> {
         let id = session.ticket_id;
         if let Some(known) = locked(&self.acting.0).get(&id) {
             return Ok(known.clone());

@@ -56,8 +56,8 @@ pub struct ImportFile {
 
 impl ImportFile {
     /// Fails only if the file is not a table of customers at all. Mistakes in cells are collected.
-    pub fn read(bytes: &[u8]) -> Result<Self, String> {
-        let Table { rows, ignored_columns, errors } = Table::read(bytes)?;
+    pub fn read(bytes: &[u8], has_applications: bool) -> Result<Self, String> {
+        let Table { rows, ignored_columns, errors } = Table::read(bytes, has_applications)?;
         let mut sheet = Self { ignored_columns, errors, ..Self::default() };
         for row in &rows {
             sheet.take(row);
@@ -163,9 +163,22 @@ fn database(errors: &mut Vec<CellError>, row: &Row) -> Option<(Slug, Connection)
     name.zip(connection.map_err(|error| errors.push(error)).ok())
 }
 
+/// A long number becomes `1.23457E+19`, and some programs write text as `="007"`.
+fn is_mangled(cell: &str) -> bool {
+    cell.starts_with("=\"")
+        || (cell.contains("E+") && cell.replace(',', ".").parse::<f64>().is_ok())
+}
+
 fn tenant(errors: &mut Vec<CellError>, row: &Row) -> Option<(Slug, Connection)> {
     let (application, tenant) = (row.cell("application"), row.cell("tenant"));
     if application.is_empty() && tenant.is_empty() {
+        return None;
+    }
+    if is_mangled(tenant) {
+        let message = format!(
+            "{tenant} looks rounded or rewritten by a spreadsheet: format the column as text, and put in the id itself"
+        );
+        errors.push(CellError::new(row.number, "tenant", message));
         return None;
     }
     let connection = targets::tenant(application, tenant).map_err(|fields| {

@@ -100,7 +100,7 @@ fn records(text: &str, separator: u8) -> impl Iterator<Item = (usize, Vec<String
 }
 
 impl Table {
-    pub fn read(bytes: &[u8]) -> Result<Self, String> {
+    pub fn read(bytes: &[u8], has_applications: bool) -> Result<Self, String> {
         let text = decode(bytes)?.replace("\r\n", "\n").replace('\r', "\n");
         let text = text.trim_end_matches('\u{1a}');
         let candidates = b",;\t|".iter().flat_map(|&separator| {
@@ -117,9 +117,9 @@ impl Table {
 
         let mut columns: Vec<Option<&str>> =
             headings.iter().map(|heading| column_of(heading)).collect();
-        // Either of these alone is a column of the sheet's own.
+        // Alone, or where no application is registered, these are columns of the sheet's own.
         let pair = [Some("application"), Some("tenant")];
-        if !pair.iter().all(|column| columns.contains(column)) {
+        if !has_applications || !pair.iter().all(|column| columns.contains(column)) {
             columns
                 .iter_mut()
                 .filter(|column| pair.contains(column))

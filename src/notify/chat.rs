@@ -14,7 +14,8 @@ pub fn sentence(leaf: &Leaf, customer: Option<String>, ticket: Option<&Ticket>) 
         (Some(slug), None) => format!("{slug}: "),
         (None, _) => String::new(),
     };
-    let mut event = Words::default().event(leaf);
+    let w = Words::default();
+    let mut event = ticket.map_or(w.clone(), |ticket| w.about(ticket)).event(leaf);
     // An address at the start keeps its case.
     if about.is_empty() && event.starts_with("the ") {
         event[..1].make_ascii_uppercase();

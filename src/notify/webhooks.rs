@@ -14,6 +14,7 @@ use uuid::Uuid;
 use super::chat;
 use crate::clock;
 use crate::domain::Ticket;
+use crate::domain::application::{Application, tenant_in};
 use crate::http_client::{HttpClient, cause_of, retry_after};
 use crate::record::{Fact, Leaf};
 
@@ -37,6 +38,10 @@ const SHARED: [&str; 17] = [
     "webhook",
     "changes",
 ];
+
+fn of_a_tenant(application: &str, tenant: &str) -> [(String, Value); 2] {
+    [("application".into(), json!(application)), ("tenant".into(), json!(tenant))]
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
@@ -167,6 +172,23 @@ impl Event {
         {
             data.insert("database".into(), name.as_str().into());
         }
+        match &self.leaf.fact {
+            Fact::ApplicationSaved { application: Application { name, entry_url, .. }, .. }
+            | Fact::ApplicationMoved { name, entry_url, .. } => data.extend([
+                ("application".into(), json!(name)),
+                ("entry_url".into(), json!(entry_url)),
+            ]),
+            Fact::ApplicationRemoved { name, .. } => {
+                data.extend([("application".into(), json!(name))])
+            }
+            Fact::DatabaseAdded { name, target_identity, .. }
+            | Fact::DatabaseRemoved { name, target_identity, .. } => data.extend(
+                tenant_in(target_identity)
+                    .into_iter()
+                    .flat_map(|tenant| of_a_tenant(name, &tenant)),
+            ),
+            _ => {}
+        }
         if let Some(terms) = ticket.map(|ticket| &ticket.terms) {
             let about = [
                 ("database", json!(terms.database.name)),
@@ -174,6 +196,10 @@ impl Event {
                 ("requested", json!(terms.access)),
             ];
             data.extend(about.map(|(name, value)| (name.into(), value)));
+            if let Some(its) = &terms.application {
+                data.extend(of_a_tenant(&terms.database.name, &its.tenant));
+                data.extend(its.as_user.as_ref().map(|user| ("as_user".into(), json!(user))));
+            }
         }
         Ok(json!({"type": leaf["event"], "timestamp": leaf["time"], "data": data}))
     }

@@ -236,7 +236,7 @@ pub enum Fact {
         address_hash: Option<String>,
     },
     /// In the log of each customer who has a tenant there.
-    #[serde(rename = "application.moved")]
+    #[serde(rename = "application.entry_url_changed")]
     ApplicationMoved { name: String, target_identity: String, entry_url: String },
     #[serde(rename = "columns.hidden")]
     ColumnsHidden { name: String, target_identity: String, columns: Vec<HiddenColumn> },

@@ -44,7 +44,8 @@ pub struct Story {
     pub fingerprint: [u8; 32],
     pub operator: Arc<str>,
     pub database: Arc<str>,
-    pub is_for_an_application: bool,
+    /// For an application.
+    pub tenant: Option<Arc<str>>,
     pub as_user: Option<Arc<str>>,
     pub state: State,
     /// The requested access, later narrowed to the least that any approver granted.
@@ -63,6 +64,8 @@ pub struct Story {
     pub end_reason: Option<EndReason>,
     pub statements: u32,
     pub writes: u32,
+    /// How many of an application's writes were not allowed.
+    pub refused: u32,
     /// How many of the statements ran when the access should have been over.
     pub after_end: u32,
     last_statement: Time,
@@ -88,7 +91,7 @@ impl Story {
             fingerprint: fingerprint(terms)?,
             operator: names.shared(terms.operator.email.as_str()),
             database: names.shared(&terms.database.name),
-            is_for_an_application: terms.application.is_some(),
+            tenant: terms.application.as_ref().map(|its| names.shared(&its.tenant)),
             as_user: terms
                 .application
                 .iter()
@@ -106,6 +109,7 @@ impl Story {
             end_reason: None,
             statements: 0,
             writes: 0,
+            refused: 0,
             after_end: 0,
             last_statement: Time::MIN_UTC,
             missing_text: None,
@@ -173,6 +177,8 @@ impl Story {
                         && self.access.access_type == AccessType::ReadOnly),
                     "a write is allowed on a read-only ticket"
                 );
+                self.refused =
+                    self.refused.saturating_add(u32::from(outcome.is_some() && !is_allowed));
                 self.count(*effect, leaf.time);
             }
             Fact::StatementImported { effect, ran_at, after_end, .. } => {

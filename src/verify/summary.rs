@@ -146,6 +146,7 @@ fn grant(story: &Story) -> Vec<String> {
         (!access.reveal.is_empty())
             .then(|| format!("  with the hidden columns: {}", access.reveal.join(", "))),
     );
+    lines.extend(story.tenant.as_ref().map(|tenant| format!("  in the account {tenant}")));
     lines.extend(story.as_user.as_ref().map(|user| format!("  as the user {user}")));
     let reason = story
         .end_reason
@@ -165,11 +166,16 @@ fn grant(story: &Story) -> Vec<String> {
         }
         (None, _) => format!("  never opened{reason}"),
     });
-    let noun = if story.is_for_an_application { "actions" } else { "statements" };
+    let tally = match (&story.tenant, story.refused) {
+        (Some(_), refused) => {
+            format!(
+                "actions: {statements}, of which allowed writes: {}, refused: {refused}",
+                writes.saturating_sub(refused)
+            )
+        }
+        (None, _) => format!("statements: {statements}, of which writes: {writes}"),
+    };
     let erased = if story.is_erased { "; their text was erased" } else { "" };
-    lines.extend(
-        (story.window.is_some() || *statements > 0)
-            .then(|| format!("  {noun}: {statements}, of which writes: {writes}{erased}")),
-    );
+    lines.extend((story.window.is_some() || *statements > 0).then(|| format!("  {tally}{erased}")));
     lines
 }

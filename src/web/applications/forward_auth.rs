@@ -47,6 +47,26 @@ fn in_plain_text(outcome: Result<HttpResponse>) -> Result<HttpResponse> {
     }
 }
 
+/// A browser has one cookie, so the tabs of one customer's account would go on in the other's.
+async fn require_no_other_tenant(
+    app: &App,
+    client: &Client,
+    request: &HttpRequest,
+    new: &Grant,
+) -> Result<()> {
+    let present = async {
+        sessions::grant_of(app, Session::of_token(app, client, token(request).unwrap_or_default())?)
+            .await
+    };
+    match present.await {
+        Ok(present) if present.terms.tenant != new.terms.tenant => Err(Error::Forbidden(
+            "this browser is in another customer's account: end that ticket, or use another browser profile".into(),
+        )),
+        Ok(_) | Err(Error::Forbidden(_)) => Ok(()),
+        Err(error) => Err(error),
+    }
+}
+
 /// The proxy sends the entry URL here. The cookie is set for the proxy's host.
 pub async fn enter(app: Data<App>, request: HttpRequest) -> Result<HttpResponse> {
     let entering = async {
@@ -54,6 +74,7 @@ pub async fn enter(app: Data<App>, request: HttpRequest) -> Result<HttpResponse>
         let mut query = form_urlencoded::parse(request.query_string().as_bytes());
         let (_, code) = query.find(|(name, _)| name == "code").unwrap_or_default();
         let (token, grant) = sessions::redeem(&app, &client, &code).await?;
+        require_no_other_tenant(&app, &client, &request, &grant).await?;
         let cookie = Cookie::build(COOKIE, token)
             .path("/")
             .http_only(true)

@@ -50,6 +50,14 @@ impl Changes {
         for (access_type, typed) in &self.wording {
             let phrase = optional(typed, |typed| line(typed, WORDING_LIMIT))
                 .map_err(Error::in_field(&access_type.to_string()))?;
+            let first_word =
+                phrase.iter().flat_map(|phrase| phrase.split(' ').next()).collect::<String>();
+            if ["can", "darf"].contains(&first_word.to_lowercase().as_str()) {
+                let cause = format!(
+                    "leave out {first_word:?}: the customer's page puts that word before the phrase"
+                );
+                return Err(Error::field(&access_type.to_string(), cause));
+            }
             match phrase {
                 Some(phrase) => wording.insert(*access_type, phrase.trim_end_matches('.').into()),
                 None => wording.remove(access_type),

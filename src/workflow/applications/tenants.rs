@@ -6,6 +6,7 @@ use super::registration;
 use crate::domain::application::Wording;
 use crate::domain::{Language, Origin, Proposal, Proposed, Slug};
 use crate::store::Store;
+use crate::store::consent::proposals;
 use crate::store::customers::databases::{self as rows, Database};
 use crate::store::customers::{self, pending_databases};
 use crate::targets::{self, Connection, Targets};
@@ -58,17 +59,7 @@ pub async fn enrol(
     let name = registration::find(store, name).await?.name;
     let customer = enrolment::find_customer(store, customer).await?;
     let slug = Slug::parse(&name).map_err(Error::in_field("application"))?;
-    let imported = pending_databases::all(store).await?.into_iter();
-    if let Some(other) = imported
-        .filter(|row| row.customer_id != customer.id)
-        .find(|row| row.connection == connection)
-    {
-        let owner = customers::get(store, other.customer_id).await?.slug;
-        return Err(Error::field(
-            "tenant",
-            format!("it was imported for {owner}, and waits to be enrolled"),
-        ));
-    }
+    require_unclaimed(store, customer.id, &connection).await?;
     let outcome = match rows::by_name(store, customer.id, &slug).await? {
         Some(present) if present.connection.tenant().is_none() => {
             return Err(Error::field(
@@ -84,6 +75,27 @@ pub async fn enrol(
             .map(|enrolled| enrolled.proposal),
     };
     outcome.map_err(blame("tenant"))
+}
+
+/// Refuses a tenant that is on its way to another customer, through an import or a proposal.
+async fn require_unclaimed(store: &Store, customer_id: Uuid, tenant: &Connection) -> Result<()> {
+    let imported = pending_databases::all(store)
+        .await?
+        .into_iter()
+        .map(|row| (row.customer_id, row.connection));
+    let proposed =
+        proposals::open(store, None).await?.into_iter().filter_map(|stored| stored.database);
+    let mut claims = imported.chain(proposed.map(|row| (row.customer_id, row.connection)));
+    match claims.find(|(claimant, claimed)| *claimant != customer_id && claimed == tenant) {
+        Some((claimant, _)) => {
+            let slug = customers::get(store, claimant).await?.slug;
+            Err(Error::field(
+                "tenant",
+                format!("it is imported or proposed for {slug}, and waits to be enrolled"),
+            ))
+        }
+        None => Ok(()),
+    }
 }
 
 async fn repoint(

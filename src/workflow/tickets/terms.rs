@@ -174,11 +174,18 @@ pub(in crate::workflow) async fn of(
         return Err(fields.into());
     };
 
+    let first_user =
+        first.as_ref().and_then(|first| first.terms.application.as_ref()).map(|its| &its.as_user);
+    if as_user.is_some() && first_user.is_some_and(|user| *user != as_user) {
+        return Err(Error::field(
+            "as_user",
+            "must stay the same when you ask for more time: make a new request",
+        ));
+    }
     let application = match database.connection.tenant() {
         Some((_, tenant)) => Some(ApplicationTerms {
             tenant: tenant.into(),
-            as_user: as_user
-                .or_else(|| first.as_ref()?.terms.application.as_ref()?.as_user.clone()),
+            as_user: first_user.cloned().unwrap_or(as_user),
             wording: tenants::wording(&app.store, &database.connection, customer.policy.language)
                 .await?,
         }),

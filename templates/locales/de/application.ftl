@@ -2,7 +2,7 @@
 
 right-as-user = als Ihr Benutzer { $user } handeln
 terms-tenant = Kontokennung: { $tenant }
-label-as-user = Als Ihr Benutzer
+label-as-user = Als Benutzer
 recording-reported = Die Anwendung meldet jede Aktion, bevor sie geschieht, und sie erscheint auf der Seite des Tickets.
 result-allowed = erlaubt
 actions-read =

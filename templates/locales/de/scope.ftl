@@ -14,7 +14,7 @@ choose-tables = Tabellen. Entfernen Sie das Häkchen bei denen, die Sie nicht er
 choose-reveal = Verborgene Spalten. Sie bleiben verborgen, wenn Sie sie nicht ankreuzen.
 fault-no-table = braucht mindestens eine Tabelle. Um keine zu erlauben, lehnen Sie die Anfrage ab
 end-scope_broken = Gestoppt, weil die Datenbank den Zugriff nicht mehr auf die freigegebenen Daten begrenzen konnte.
-rule-tables = Eine Anfrage muss ihre Tabellen nennen.
+rule-tables = Eine Anfrage für eine Datenbank muss ihre Tabellen nennen.
 rule-no-tables = Eine Anfrage muss keine Tabellen nennen.
 
 ## Hidden columns

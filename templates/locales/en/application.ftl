@@ -2,7 +2,7 @@
 
 right-as-user = act as your user { $user }
 terms-tenant = Account id: { $tenant }
-label-as-user = As your user
+label-as-user = As the user
 recording-reported = The application reports each action before it happens, and it is shown on the ticket's page.
 result-allowed = allowed
 actions-read =

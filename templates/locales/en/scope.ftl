@@ -14,7 +14,7 @@ choose-tables = Tables. Untick any that you do not want to allow.
 choose-reveal = Hidden columns. They stay hidden unless you tick them.
 fault-no-table = needs at least one table. To allow none, deny the request
 end-scope_broken = Stopped because the database could no longer keep the access to the approved data.
-rule-tables = A request must name its tables.
+rule-tables = A request for a database must name its tables.
 rule-no-tables = A request need not name its tables.
 
 ## Hidden columns

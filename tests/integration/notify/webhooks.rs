@@ -289,3 +289,24 @@ async fn an_import_is_one_card_in_teams_and_a_410_disables_the_webhook() {
     until("Teams' limit", async || world.ledger.one(is_paused).await == "t").await;
     assert_eq!(teams.received().len(), 5);
 }
+
+#[tokio::test]
+async fn an_applications_events_name_it_and_its_tenant_but_not_its_secret() {
+    let (world, receiver) = (World::start().await, Receiver::start().await);
+    receiver.set("secret", &world.run(&["webhook", "add", &receiver.url]).await.ok());
+    let shop = Shop::add(&world, "storefront", ENTRY_URL).await;
+    world.request(shop.asking(json!({"as_user": "ada"}))).await;
+    let sent = async |event: &str| {
+        let all = async || receiver.received().into_iter().map(|request| request.to_string());
+        eventually(event, async || all().await.find(|request| request.contains(event))).await
+    };
+    for (event, parts) in [
+        ("application.saved", ["storefront", "/support/enter"]),
+        ("database.added", ["storefront", "acme"]),
+        ("ticket.requested", ["acme", "as_user"]),
+    ] {
+        let request = sent(event).await;
+        parts.iter().for_each(|part| assert_has(&request, part));
+        assert_lacks(&request, "secret_hashes");
+    }
+}

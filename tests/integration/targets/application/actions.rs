@@ -50,7 +50,7 @@ async fn actions_are_recorded_and_a_stop_ends_the_token_on_every_server() {
     assert_eq!(ticket.sql(&world).await.len(), 2);
     let report = ticket.mail(&world, SCOTT, "Access ended").await;
     assert_lacks(&report.text.to_lowercase(), "statement");
-    assert_has(&world.verified().await, "storefront");
+    assert_has(&world.verified().await, "actions: 2, of which allowed writes: 0, refused: 1");
     world.verify(world.export("scott").await, &[]).await.ok();
     world.browser_agrees(&[]).await;
     let kept = world.log_and_dump().await;
@@ -169,11 +169,19 @@ async fn quorum_signatures_extension_and_consent_ahead_hold_with_the_providers_w
             key.approve(&world, ticket, approver).await.expect(200);
         }
     };
+    world
+        .run(&["application", "update", "storefront", "--admin", "Can do all"])
+        .await
+        .fails_with("leave out");
     let first = world.request(shop.asking(json!({"as_user": "ada"}))).await;
     word("see nothing much").await;
     first.page(&world).await.says("see your &#60;orders&#62;");
     approve(&first).await;
     first.reaches(&world, "active").await;
+    world
+        .try_request(shop.asking(json!({"as_user": "gil", "follows": first.id})))
+        .await
+        .expect(422);
     let extension =
         world.request(shop.asking(json!({"as_user": "ada", "follows": first.id}))).await;
     approve(&extension).await;

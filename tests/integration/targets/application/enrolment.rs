@@ -46,6 +46,9 @@ async fn a_tenant_is_one_customers_and_repointing_or_moving_it_is_proposed() {
     run(&["enrol", "storefront", "harbour", "--tenant", "acme"]).await.fails_with("scott");
     run(&["enrol", "storefront", "scott", "--tenant", "acme-2"]).await.ok();
     assert_eq!(tenants().await.trim(), "scott\tacme");
+    run(&["enrol", "storefront", "harbour", "--tenant", "acme-2"])
+        .await
+        .fails_with("proposed for scott");
     world.confirm(SCOTT, "storefront").await.expect(200);
     until("the new tenant", async || tenants().await.trim() == "scott\tacme-2").await;
     let ticket = shop.grant(&world, json!({})).await;
@@ -66,6 +69,10 @@ async fn a_tenant_is_one_customers_and_repointing_or_moving_it_is_proposed() {
 #[tokio::test]
 async fn an_admin_registers_and_enrols_by_page_and_by_import() {
     let mut world = World::start().await;
+    let own = format!("customer,name,approvers,Application,Tenant\npier,Pier,{ANNA},CRM,eu-1\n");
+    let ran = world.run(&["import", &world.write("own.csv", own)]).await;
+    assert_has(&ran.err, "\"Application\" is ignored");
+    ran.ok();
     let admin = an_admin(&world).await;
     let fields = [("action", "add"), ("name", "storefront"), ("entry_url", ENTRY_URL)];
     admin.post(&world.url("/applications"), &fields).await.expect(200).says("not shown again");
@@ -82,6 +89,8 @@ async fn an_admin_registers_and_enrols_by_page_and_by_import() {
     until("the enrolment", async || listed().await.trim() == "harbour\t0042\nscott\tacme").await;
     let taken = world.write("taken.csv", rows.replace("harbour,", "quay,").replace("0042", "acme"));
     world.run(&["import", &taken]).await.fails_with("scott");
+    let rounded = world.write("rounded.csv", rows.replace("0042", "1.23457E+19"));
+    world.run(&["import", &rounded]).await.fails_with("rounded");
 
     // An imported tenant is taken even before a server has enrolled it.
     world.stop().await;

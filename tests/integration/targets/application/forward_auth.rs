@@ -68,8 +68,16 @@ async fn run_behind(file: &str, start: impl FnOnce(&World, String, u16) -> Comma
         ticket.sql(&world).await[..2],
         ["GET /orders?shopper=moser", "DELETE /orders?shopper=moser"]
     );
+    world.add_customer("harbour", &[BEN]).await;
+    world.run(&["application", "enrol", "storefront", "harbour", "--tenant", "globex"]).await.ok();
+    let other = world.request(shop.asking(json!({"customer": "harbour"}))).await;
+    let code = other.new_code(&world, BEN).await;
+    other.act_as(&world, BEN, &[("action", "approve"), ("code", &code)]).await.expect(200);
+    let other = other.with_credentials(&world).await;
+    operator.get(&other.credential("url")).await.expect(403).says("another customer's account");
     ticket.revoke(&world).await;
     operator.get(&orders).await.expect(403);
+    operator.get(&entry_link(&world, &other).await).await.expect(303);
     ticket.reaches(&world, "ended").await;
 
     let writing =
