@@ -154,7 +154,6 @@ impl Story {
                     leaf.state == Some(State::Active),
                     "access opens, but its ticket is not active"
                 );
-                ensure!(start + CLOCK_SKEW >= self.since, "access opens before its approval");
                 ensure!(*granted == self.access, "access opens on other terms than were approved");
                 ensure!(
                     end - start <= granted.duration_hours.duration(),

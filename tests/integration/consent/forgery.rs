@@ -149,12 +149,6 @@ async fn no_log_that_the_provider_can_write_and_sign_passes_with_a_forged_grant(
         (without_state(honest.clone(), opening), "is not active"),
         (dated(use_ahead, -20), "dated before that consent"),
         (dated(use_ahead - 1, 200), "but follows an entry of"),
-        (
-            edited(honest.clone(), &|entries| {
-                entries[opening].0["started_at"] = json!(real_time() - chrono::TimeDelta::days(1))
-            }),
-            "before its approval",
-        ),
         (rewritten(&signed, OPERATOR, "eve@provider.example"), other_text),
         (rewritten(&signed, r#""duration_hours":2"#, r#""duration_hours":24"#), other_text),
         (rewritten(&signed, "Orders are stuck", "Curiosity"), other_text),

@@ -84,7 +84,7 @@ async fn a_server_that_could_be_a_copy_waits_for_the_customer_and_for_the_open_t
     Browser::default()
         .post(&link, &[("action", "confirm"), ("code", &code)])
         .await
-        .says("open tickets are over");
+        .says("tickets that it concerns are over");
     assert_eq!(ticket.connect().await.one("SELECT max(item) FROM orders").await, "tent");
 
     ticket.revoke(&world).await;

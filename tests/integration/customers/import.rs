@@ -77,7 +77,7 @@ async fn any_mistake_names_its_row_and_column_and_nothing_is_imported() {
         (
             format!("bad,Bad,a@b.example,shop,{url}/good,"),
             "postgres_url",
-            "already the database shop of good",
+            "already enrolled, as shop of good",
         ),
         (
             format!("bad,Bad,a@b.example,shop,{},", world.tenant().url()),
@@ -163,7 +163,7 @@ async fn the_request_form_finds_one_of_five_thousand_imported_customers() {
     let found = operator.get(&world.url("/suggestions?search=%C3%BCbersee+PANY+4321")).await.json();
     assert_eq!(
         found,
-        json!([{"slug": "c4321", "name": "Company 4321 Übersee", "databases": ["shop"], "with_secret": [], "rules": ""}])
+        json!([{"slug": "c4321", "name": "Company 4321 Übersee", "databases": ["shop"], "with_secret": [], "applications": [], "rules": "", "ahead": ""}])
     );
     let typed = [("customer", "Company 4321"), ("database", "shop"), ("reason", "x")];
     operator

@@ -55,7 +55,7 @@ async fn text_is_erased_after_thirty_days_on_the_record_and_every_proof_holds() 
         [&statement["erased"], &statement["sql"], &statement["outcome"]["rows_returned"]],
         [&json!(true), &json!(""), &json!(1)]
     );
-    old.page(&world).await.says("no longer kept").says("statements was erased");
+    old.page(&world).await.says("no longer kept").says("statements or actions was erased");
 
     world
         .ledger
