@@ -82,7 +82,7 @@ async fn any_mistake_names_its_row_and_column_and_nothing_is_imported() {
         (
             format!("bad,Bad,a@b.example,shop,{},", world.tenant().url()),
             "postgres_url",
-            "already the database orders of scott",
+            "already enrolled, as orders of scott",
         ),
         (format!("scott,,,orders,{url}/x,"), "postgres_url", "database update"),
         ("good,Better,,,,".into(), "name", "differs from row 3"),

@@ -22,6 +22,8 @@ const FOR_TESTS: &[&str] = &[
     "full_page_writes=off",
     "wal_init_zero=off",
     "max_wal_size=4GB",
+    // Standbys have no slot, and the next base backup's checkpoint would remove what a slow one still needs.
+    "wal_keep_size=256MB",
     // It would start a process for each of the hundreds of databases every minute.
     "autovacuum=off",
     "max_connections=400",
