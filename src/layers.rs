@@ -42,7 +42,7 @@ pub fn sources(folder: &str) -> Vec<(String, String)> {
         let code = text.split("#[cfg(test)]\nmod tests").next().unwrap().to_owned();
         (path.strip_prefix(&root).unwrap().to_str().unwrap().to_owned(), code)
     };
-    let only_for_tests = ["layers.rs", "completeness.rs", "properties.rs", "vectors.rs"];
+    let only_for_tests = ["layers.rs", "completeness.rs", "properties.rs", "fuzz.rs", "vectors.rs"];
     let mut sources: Vec<_> = walk(&root).into_iter().map(source).collect();
     sources.retain(|(path, _)| !only_for_tests.iter().any(|name| path.ends_with(name)));
     assert!(sources.len() > 50, "{folder} was not found");

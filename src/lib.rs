@@ -33,3 +33,5 @@ mod worker;
 mod workflow;
 
 pub use crate::cli::run;
+#[cfg(fuzzing)]
+pub use crate::targets::fuzz;

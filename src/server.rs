@@ -1,5 +1,6 @@
 //! Puts the web server, the gateway and the worker together, for `serve` and for the demo.
 
+use std::collections::HashMap;
 use std::net::TcpListener;
 use std::sync::Arc;
 
@@ -10,8 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::gateway::Gateway;
 use crate::notify::smtp::Mailer;
-use crate::settings::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given, wrong};
-use crate::targets::DEFAULT_GATEWAY_KIND;
+use crate::settings::{DEFAULT_LISTEN, Settings, given, wrong};
 use crate::targets::credentials::GatewayAddress;
 use crate::targets::protocol::GatewayTls;
 use crate::workflow::App;
@@ -24,24 +24,24 @@ pub struct Server {
     retention: Option<TimeDelta>,
     http: actix_web::dev::Server,
     gateway: Arc<Gateway>,
-    gateway_listener: TcpListener,
+    gateway_listeners: Vec<(&'static str, TcpListener)>,
     gateway_tls: Option<GatewayTls>,
 }
 
 pub struct Listeners {
     pub http: TcpListener,
-    pub gateway: TcpListener,
+    /// Each with its port's name.
+    pub gateways: Vec<(&'static str, TcpListener)>,
 }
 
 impl Listeners {
     pub fn bind(settings: &Settings) -> Result<Self> {
-        Ok(Self {
-            http: listen("GLASSGATE_LISTEN", given(&settings.listen).unwrap_or(DEFAULT_LISTEN))?,
-            gateway: listen(
-                "GLASSGATE_GATEWAY_LISTEN",
-                given(&settings.gateway_listen).unwrap_or(DEFAULT_GATEWAY_LISTEN),
-            )?,
-        })
+        let http = listen("GLASSGATE_LISTEN", given(&settings.listen).unwrap_or(DEFAULT_LISTEN))?;
+        let mut gateways = vec![];
+        for (port, address) in settings.open_ports() {
+            gateways.push((port, listen(&format!("{port}_LISTEN"), address)?));
+        }
+        Ok(Self { http, gateways })
     }
 }
 
@@ -70,11 +70,15 @@ impl Server {
         rlimit::increase_nofile_limit(u64::MAX).context("cannot raise the limit on open files")?;
         let store = settings.open_store().await?;
         let listeners = bind()?;
-        let (http_address, gateway_address) =
-            (listeners.http.local_addr()?, listeners.gateway.local_addr()?);
-        let (host, port) = settings.told_to_operators(&site.origin, gateway_address)?;
-        let gateway = GatewayAddress { host, port, has_tls: tls.is_some() };
-        let app = Arc::new(App::new(store, site, gateway, targets, watch_interval, sign_in));
+        let (http_address, mut listening, mut gateways) =
+            (listeners.http.local_addr()?, vec![], HashMap::new());
+        for (name, listener) in &listeners.gateways {
+            let (host, port) =
+                settings.told_to_operators(name, &site.origin, listener.local_addr()?)?;
+            gateways.insert(*name, GatewayAddress { host, port, has_tls: tls.is_some() });
+            listening.push(listener.local_addr()?.to_string());
+        }
+        let app = Arc::new(App::new(store, site, gateways, targets, watch_interval, sign_in));
         let gateway = Gateway::new(&app)?;
         let http = web::server(
             &app,
@@ -84,14 +88,14 @@ impl Server {
             settings.keep_alive()?,
             listeners.http,
         )?;
-        tracing::info!(http = %http_address, gateway = %gateway_address, "listening");
+        tracing::info!(http = %http_address, gateway = listening.join(", "), "listening");
         Ok(Self {
             app,
             mailer,
             retention,
             http,
             gateway,
-            gateway_listener: listeners.gateway,
+            gateway_listeners: listeners.gateways,
             gateway_tls: tls,
         })
     }
@@ -100,11 +104,7 @@ impl Server {
         let http_handle = self.http.handle();
         let stopping = stop.clone();
         let gateway = tokio::task::spawn_blocking(|| {
-            self.gateway.run(
-                vec![(DEFAULT_GATEWAY_KIND, self.gateway_listener)],
-                self.gateway_tls,
-                stopping,
-            )
+            self.gateway.run(self.gateway_listeners, self.gateway_tls, stopping)
         });
         let worker = tokio::spawn(worker::run(self.app, self.mailer, self.retention, stop.clone()));
         // A server that has lost one of its parts must not go on looking healthy.

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the tests need and this machine lacks. The tests run it themselves.
-# Usage: tests/setup.sh FOLDER, where FOLDER receives the Python and Node packages, and Traefik.
+# Usage: tests/setup.sh FOLDER, where FOLDER receives the Python and Node packages, and the programs from conda-forge.
 set -euo pipefail
 tools=$1
 peers=$(cd "$(dirname "$0")/peers" && pwd)
@@ -22,6 +22,9 @@ has openssl || missing+=(openssl)
 has ssh-keygen || missing+=(openssh-client)
 has javac || missing+=(default-jdk-headless)
 has_file /usr/share/java/postgresql.jar || missing+=(libpostgresql-jdbc-java)
+has_file /usr/sbin/mariadbd || missing+=(mariadb-server-core)
+has mariadb-dump || missing+=(mariadb-client)
+has_file /usr/share/java/mariadb-java-client.jar || missing+=(libmariadb-java)
 has npm || missing+=(nodejs npm)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
 if ((${#missing[@]})); then
@@ -43,13 +46,37 @@ if ! cmp -s "$peers/package.json" "$tools/package.installed"; then
     npm install --prefix "$tools" --no-package-lock --no-audit --no-fund --loglevel=error
     cp "$peers/package.json" "$tools/package.installed"
 fi
-# Debian has no Traefik.
-if [ ! -x "$tools/traefik/bin/traefik" ]; then
+
+# Usage: from_conda_forge NAME PACKAGE..., for programs that Debian lacks.
+from_conda_forge() {
+    local folder installer
+    folder=$(realpath "$tools")/$1
+    shift
+    [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ] || return 0
     installer=$(type -P micromamba mamba conda | head -n 1) || true
-    [ -n "$installer" ] || { echo "The tests need micromamba, mamba or conda, to install Traefik." >&2; exit 1; }
-    rm -rf "$tools/traefik"
-    "$installer" create -y -q -p "$(realpath "$tools")/traefik" --override-channels -c conda-forge traefik=3.7.1
-fi
+    [ -n "$installer" ] || { echo "The tests need micromamba, mamba or conda, to install $*." >&2; exit 1; }
+    rm -rf "$folder"
+    "$installer" create -y -q -p "$folder" --override-channels -c conda-forge "$@"
+    echo "$*" >"$folder/installed"
+}
+from_conda_forge traefik traefik=3.7.1
+from_conda_forge mysql-9 mysql-server=9.6.0 mysql-client=9.6.0
+from_conda_forge mysql-8 mysql-server=8.0.33
+
+# The files of an empty server, which each server of the tests starts from.
+for server in mysql-9 mysql-8 mariadb; do
+    [ ! -d "$tools/$server/empty" ] || continue
+    mkdir -p "$tools/$server"
+    new=$(realpath "$tools")/$server/new
+    rm -rf "$new"
+    options=(--no-defaults --user="$(id -un)" --datadir="$new")
+    if [ $server = mariadb ]; then
+        mariadb-install-db "${options[@]}" --auth-root-authentication-method=normal --skip-test-db --innodb-log-file-size=8M
+    else
+        "$tools/$server/bin/mysqld" "${options[@]}" --initialize-insecure --innodb-redo-log-capacity=8M
+    fi >"$new.log" 2>&1 || { cat "$new.log" >&2; exit 1; }
+    mv "$new" "$tools/$server/empty"
+done
 
 # A private authority, and its certificate for localhost. Made anew so that it never expires.
 cd "$tools"

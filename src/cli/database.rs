@@ -7,6 +7,7 @@ use super::location::LocationFlags;
 use super::print;
 use crate::domain::Origin;
 use crate::settings::Settings;
+use crate::targets;
 use crate::workflow::customers::databases::{Enrolled, ListedDatabase};
 use crate::workflow::customers::{
     address_changes, database_checks, databases, hidden_columns, removal,
@@ -137,6 +138,11 @@ impl Command {
         };
         let Enrolled { check, proposal } = enrolled;
         check.report().iter().try_for_each(|line| print(line))?;
+        if let Some(port) =
+            targets::port_of(&check.identity).filter(|port| !settings.has_open(port))
+        {
+            print(&format!("Note: by this command's settings, {}.", port.is_off()))?;
+        }
         ensure!(check.problems.is_empty(), "{failure}:\n  {}", check.problems.join("\n  "));
         proposal.map_or_else(|| eprintln!("{success}"), |proposal| tell_of(&proposal));
         Ok(())

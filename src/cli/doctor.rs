@@ -99,7 +99,9 @@ impl Doctor {
             )?;
         }
         match (&store, settings.targets().await) {
-            (Some(store), Ok(targets)) => check_databases(report, store, &targets).await?,
+            (Some(store), Ok(targets)) => {
+                check_databases(report, settings, store, &targets).await?
+            }
             _ => report.add(
                 "databases",
                 Finding::Unwise("not checked: fix the faults above first".into()),
@@ -222,7 +224,12 @@ fn unwise_environment(settings: &Settings) -> Vec<String> {
     unknown.chain(owner).chain(key).collect()
 }
 
-async fn check_databases(report: &mut Report, store: &Store, targets: &Targets) -> Result<()> {
+async fn check_databases(
+    report: &mut Report,
+    settings: &Settings,
+    store: &Store,
+    targets: &Targets,
+) -> Result<()> {
     let listed = databases::list(store).await?;
     if listed.is_empty() {
         return report.add(
@@ -242,6 +249,9 @@ async fn check_databases(report: &mut Report, store: &Store, targets: &Targets) 
         .buffered(DATABASES_AT_ONCE);
     while let Some((database, checked)) = checks.next().await {
         let names = format!("{} {}", database.customer, database.name);
+        if let Some(port) = database.port().filter(|port| !settings.has_open(port)) {
+            faults.push(port.is_off());
+        }
         match checked {
             Ok(enrolled) => faults.extend(enrolled.check.problems.iter().map(|problem| format!("{names}: {problem}"))),
             Err(error) => faults.push(format!("{names}: {error}. If its address or password has changed, run `glassgate database update {names}`.")),

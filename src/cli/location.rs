@@ -27,10 +27,13 @@ impl Args for LocationFlags {
         for kind in kinds() {
             let first = kind.fields()[0].name;
             for field in kind.fields() {
+                let others = kinds().filter(|other| {
+                    other.fields()[0].name != first && !other.refused_fields().contains(&field.name)
+                });
                 let flag = Arg::new(field.name)
                     .long(field.name.replace('_', "-"))
                     .help(field.help)
-                    .conflicts_with_all(first_fields().filter(|other| *other != first));
+                    .conflicts_with_all(others.map(|other| other.fields()[0].name));
                 let flag = match field.input {
                     Input::Text(value) => flag.value_name(value),
                     Input::Secret(value) => flag

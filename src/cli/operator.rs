@@ -75,13 +75,13 @@ pub enum Command {
     Request(Box<Request>),
     /// Show one ticket, or all your unfinished tickets
     Status(Named),
-    /// Once your ticket is open, start psql or print the link into the application; with --json, print the credentials instead
+    /// Once your ticket is open, start psql or mysql, or print the link into the application; with --json, print the credentials instead
     Connect {
         #[command(flatten)]
         named: Named,
-        /// Passed on to psql
+        /// Passed on to psql or mysql
         #[arg(last = true)]
-        psql_arguments: Vec<String>,
+        client_arguments: Vec<String>,
     },
     /// Show the sessions in your ticket's database and who blocks whom, or end one
     Activity(Activity),
@@ -250,7 +250,7 @@ impl Request {
     }
 }
 
-async fn connect(api: &Api, named: &Named, psql_arguments: Vec<String>) -> Result<()> {
+async fn connect(api: &Api, named: &Named, client_arguments: Vec<String>) -> Result<()> {
     let path = format!("/{}", api.find(named.ticket.as_deref(), Some("active")).await?);
     let mut ticket = api.get(&path).await?;
     if waits_for_operator(&ticket) {
@@ -275,7 +275,7 @@ async fn connect(api: &Api, named: &Named, psql_arguments: Vec<String>) -> Resul
     };
     eprintln!("{} The customer sees every statement.", standing(&ticket));
     // Keep the API token from the client and the programs that it starts.
-    let error = client.env_remove("GLASSGATE_TOKEN").args(psql_arguments).exec();
+    let error = client.env_remove("GLASSGATE_TOKEN").args(client_arguments).exec();
     Err(error).context(format!(
         "cannot start {}: install it, or use --json to get the credentials for another client",
         client.get_program().display()
@@ -300,7 +300,9 @@ impl Command {
         match self {
             Self::Request(request) => request.execute(api).await,
             Self::Activity(activity) => activity.execute(api).await,
-            Self::Connect { named, psql_arguments } => connect(api, &named, psql_arguments).await,
+            Self::Connect { named, client_arguments } => {
+                connect(api, &named, client_arguments).await
+            }
             Self::End(named) => {
                 show(&api.post(&path(&named, "/end").await?, None).await?, &named.access)
             }

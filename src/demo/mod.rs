@@ -21,6 +21,7 @@ use self::cluster::{Cluster, Launch};
 use crate::keys::random_secret;
 use crate::server::{Listeners, Server, listen, stop_signal};
 use crate::settings::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given};
+use crate::targets::protocol::USUAL_PORT;
 
 const INBOX_LISTEN: &str = "127.0.0.1:8025";
 const STOREFRONT_LISTEN: &str = "127.0.0.1:8026";
@@ -125,11 +126,14 @@ pub async fn run(
 
     let listeners = Listeners {
         http: demo_listener("GLASSGATE_LISTEN", &given_settings.listen, DEFAULT_LISTEN)?,
-        gateway: demo_listener(
-            "GLASSGATE_GATEWAY_LISTEN",
-            &given_settings.gateway_listen,
-            DEFAULT_GATEWAY_LISTEN,
-        )?,
+        gateways: vec![(
+            USUAL_PORT,
+            demo_listener(
+                "GLASSGATE_GATEWAY_LISTEN",
+                &given_settings.gateway_listen,
+                DEFAULT_GATEWAY_LISTEN,
+            )?,
+        )],
     };
     let (smtp, inbox) = (
         TcpListener::bind(ANY_PORT)?,

@@ -22,6 +22,8 @@ use utoipa::ToSchema;
 #[strum(serialize_all = "snake_case")]
 pub enum TargetKind {
     Postgres,
+    /// Also MariaDB.
+    Mysql,
     Oracle,
     Application,
 }
@@ -55,6 +57,9 @@ impl TargetKind {
                 asks_for_permission: false,
                 is_known_to_every_verifier: true,
             },
+            Self::Mysql => {
+                Capabilities { is_known_to_every_verifier: false, ..Self::Postgres.capabilities() }
+            }
             Self::Oracle => Capabilities {
                 has_one_account: true,
                 ends_sessions: false,

@@ -26,4 +26,6 @@ pub enum UnapprovedKind {
     OtherTerms,
     /// A session that the gateway did not open.
     DirectSession,
+    /// The account has a password that Glassgate did not set, so it could be used without the gateway.
+    ChangedPassword,
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 
 use super::Gateway;
-use crate::domain::TargetKind;
+use crate::targets;
 use crate::targets::console::Answer;
 use crate::targets::credentials::GatewayCredentials;
 
@@ -17,7 +17,7 @@ impl Gateway {
     /// Each call is a session of its own.
     pub async fn console(
         self: Arc<Self>,
-        kind: TargetKind,
+        identity: &str,
         credentials: &GatewayCredentials,
         source: IpAddr,
         sql: &str,
@@ -25,7 +25,8 @@ impl Gateway {
         let (near, far) = tokio::io::duplex(64 << 10);
         let mut answer = Answer::default();
         let conversation = async {
-            let protocol = self.protocol(kind)?;
+            let port = targets::port_of(identity);
+            let protocol = self.protocol(port.map_or("", |port| port.name))?;
             let runtime = self.runtime.get().cloned().unwrap_or_else(Handle::current);
             let serving = self.clone().serve(protocol.clone(), Box::new(far), source, None);
             self.connections.spawn_on(serving, &runtime);

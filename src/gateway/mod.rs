@@ -16,7 +16,6 @@ use std::time::Duration;
 
 use anyhow::Context;
 use futures_util::future::{join, join_all};
-use strum::VariantArray;
 use tokio::net::TcpListener;
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
@@ -27,7 +26,6 @@ use tokio_util::task::TaskTracker;
 use self::live::LiveTickets;
 use self::session::Session;
 use self::wrong_passwords::WrongPasswords;
-use crate::domain::TargetKind;
 use crate::targets::protocol::{
     Admission, Conversation, Ending, GatewayTls, Greeting, Hello, Protocol,
 };
@@ -48,7 +46,7 @@ pub struct Gateway {
     live: LiveTickets,
     acting: actions::Acting,
     wrong_passwords: WrongPasswords,
-    protocols: HashMap<TargetKind, Arc<dyn Protocol>>,
+    protocols: HashMap<&'static str, Arc<dyn Protocol>>,
     room: Semaphore,
     closings: Semaphore,
     connections: TaskTracker,
@@ -59,8 +57,7 @@ pub struct Gateway {
 
 impl Gateway {
     pub fn new(app: &App) -> anyhow::Result<Arc<Self>> {
-        let protocol = |&kind| Some((kind, targets::kind(kind).protocol()?.into()));
-        let protocols = TargetKind::VARIANTS.iter().filter_map(protocol).collect();
+        let protocols = targets::ports().map(|port| (port.name, (port.protocol)())).collect();
         let (live, acting, wrong_passwords, connections, runtime, stopping) = Default::default();
         let (app, room) =
             (Arc::new(app.with_own_pool(LEDGER_CONNECTIONS)?), Semaphore::new(CONNECTIONS_IN_ALL));
@@ -79,8 +76,8 @@ impl Gateway {
         }))
     }
 
-    fn protocol(&self, kind: TargetKind) -> anyhow::Result<&Arc<dyn Protocol>> {
-        self.protocols.get(&kind).with_context(|| format!("the gateway has no protocol for {kind}"))
+    fn protocol(&self, port: &str) -> anyhow::Result<&Arc<dyn Protocol>> {
+        self.protocols.get(port).context("the gateway has no protocol for this database")
     }
 
     pub fn connections(&self) -> usize {
@@ -92,7 +89,7 @@ impl Gateway {
     /// It keeps to this one thread, because handing a session from core to core costs more than relaying it.
     pub fn run(
         self: Arc<Self>,
-        listeners: Vec<(TargetKind, std::net::TcpListener)>,
+        listeners: Vec<(&'static str, std::net::TcpListener)>,
         tls: Option<GatewayTls>,
         stop: CancellationToken,
     ) -> anyhow::Result<()> {
@@ -100,9 +97,9 @@ impl Gateway {
         self.runtime.get_or_init(|| runtime.handle().clone());
         runtime.block_on(async {
             let mut ports = vec![];
-            for (kind, listener) in listeners {
+            for (port, listener) in listeners {
                 listener.set_nonblocking(true)?;
-                ports.push(self.accept(self.protocol(kind)?, listener.try_into()?, &tls));
+                ports.push(self.accept(self.protocol(port)?, listener.try_into()?, &tls));
             }
             stop.run_until_cancelled(join(join_all(ports), self.live.cut_ended(&self.app))).await;
             self.stopping.cancel();
@@ -174,7 +171,7 @@ impl Gateway {
             let Some(session) = session else { return };
             // Ending many processes keeps a database busy for seconds, so let all operators be cut off first.
             tokio::task::yield_now().await;
-            tokio::join!(leave_database, session.record_end(&self.app, outcomes, &self.closings));
+            tokio::join!(leave_database, session.record_end(outcomes, &self.closings));
         };
         tokio::join!(dismiss_client, closing);
     }
@@ -198,11 +195,11 @@ impl Gateway {
             timeout(HANDSHAKE_TIMEOUT, self.log_in(protocol, conversation, source, tls));
         let Some((admission, hello)) = logging_in.await.map_err(too_slow)?? else { return Ok(()) };
         let live = self.live.join(&self.app, admission.ticket.clone());
-        let session = session.insert(Session::new(source, live.clone()));
+        let session = session.insert(Session::new(self.app.clone(), source, live.clone()));
         tokio::select! {
             biased;
             refusal = live.ended() => Err(refusal),
-            outcome = session.run(&self.app, conversation, &admission, hello) => outcome,
+            outcome = session.run(conversation, &admission, hello) => outcome,
         }
     }
 

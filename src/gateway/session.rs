@@ -21,6 +21,7 @@ use crate::workflow::tickets::gateway_access;
 use crate::workflow::{App, Error, LEDGER_TIMEOUT};
 
 pub struct Session {
+    app: Arc<App>,
     id: Uuid,
     source: IpAddr,
     live: Arc<LiveTicket>,
@@ -28,8 +29,8 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(source: IpAddr, live: Arc<LiveTicket>) -> Self {
-        Self { id: Uuid::new_v4(), source, live, is_recorded: false }
+    pub fn new(app: Arc<App>, source: IpAddr, live: Arc<LiveTicket>) -> Self {
+        Self { app, id: Uuid::new_v4(), source, live, is_recorded: false }
     }
 
     fn record_of(&self, fact: Fact) -> Record {
@@ -38,12 +39,11 @@ impl Session {
 
     pub async fn run(
         &mut self,
-        app: &App,
         conversation: &mut dyn Conversation,
         admission: &Admission,
         Hello { settings, application, .. }: Hello,
     ) -> Result<(), Refusal> {
-        let (id, ticket) = (self.id, &admission.ticket);
+        let (app, id, ticket) = (&self.app.clone(), self.id, &admission.ticket);
         self.live
             .record(vec![self.record_of(Fact::SessionOpened { session: id, settings })])
             .await?;
@@ -57,7 +57,7 @@ impl Session {
     }
 
     /// `outcomes` are those of the statements that were still running.
-    pub async fn record_end(self, app: &App, outcomes: Vec<Finished>, closings: &Semaphore) {
+    pub async fn record_end(self, outcomes: Vec<Finished>, closings: &Semaphore) {
         self.live.report(outcomes);
         if self.is_recorded {
             let _permit = timeout(LEDGER_TIMEOUT, closings.acquire()).await;
@@ -65,7 +65,7 @@ impl Session {
                 .record_afterwards(self.record_of(Fact::SessionClosed { session: self.id }))
                 .await;
             // If this fails, the watch notices later that the session is gone.
-            in_time(gateway_access::leave(app, self.id)).await.ok();
+            in_time(gateway_access::leave(&self.app, self.id)).await.ok();
         }
     }
 }
@@ -90,5 +90,10 @@ impl Recorder for Session {
 
     fn report(&self, outcomes: Vec<Finished>) {
         self.live.report(outcomes);
+    }
+
+    async fn backend_of(&self, cancel_key: &[u8]) -> Result<Option<i32>, Refusal> {
+        in_time(gateway_access::backend_of_cancel_key(&self.app, self.live.ticket.id, cancel_key))
+            .await
     }
 }

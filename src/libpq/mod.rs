@@ -1,4 +1,4 @@
-//! Connects to a PostgreSQL server as libpq would, for the ledger and for targets.
+//! Connects to a PostgreSQL server as libpq would, for the ledger and for targets. MySQL's connections use its TLS too.
 
 pub mod certificate;
 mod tls;
@@ -10,10 +10,11 @@ use rustls::pki_types::ServerName;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
+use tokio_rustls::client::TlsStream;
 
 pub use self::tls::{SYSTEM_ROOTS, usual_root_file};
 use crate::tcp;
-use crate::tcp::Stream;
+use crate::tcp::{Duplex, Stream};
 
 /// The protocol's name in a TLS handshake.
 pub const ALPN: &[u8] = b"postgresql";
@@ -97,17 +98,31 @@ impl Endpoint {
         }
     }
 
-    /// A connection on which nobody has logged in yet.
-    pub async fn open(&self, ask_for_tls: bool) -> Result<Connected> {
+    pub async fn dial(&self) -> Result<TcpStream> {
         let address = self.host_address.as_ref().unwrap_or(&self.host);
-        let mut tcp = TcpStream::connect((address.as_str(), self.port)).await?;
+        let tcp = TcpStream::connect((address.as_str(), self.port)).await?;
         tcp.set_nodelay(true)?;
         tcp::probe_while_idle(&tcp)?;
+        Ok(tcp)
+    }
+
+    /// `protocol` is named in the handshake.
+    pub async fn encrypt<S: Duplex>(
+        &self,
+        plain: S,
+        protocol: Option<&[u8]>,
+    ) -> Result<TlsStream<S>> {
+        let name = ServerName::try_from(self.host.clone())?;
+        Ok(tls::connector(self, protocol)?.connect(name, plain).await.map_err(tls::Failed::from)?)
+    }
+
+    /// A connection on which nobody has logged in yet.
+    pub async fn open(&self, ask_for_tls: bool) -> Result<Connected> {
+        let mut tcp = self.dial().await?;
         if !ask_for_tls || !self.is_direct_tls && !self.server_offers_tls(&mut tcp).await? {
             return Ok(Connected { stream: Box::new(tcp), has_tls: false, channel_binding: None });
         }
-        let name = ServerName::try_from(self.host.clone())?;
-        let stream = tls::connector(self)?.connect(name, tcp).await.map_err(tls::Failed::from)?;
+        let stream = self.encrypt(tcp, Some(ALPN)).await?;
         let session = stream.get_ref().1;
         ensure!(
             !self.is_direct_tls || session.alpn_protocol() == Some(ALPN),

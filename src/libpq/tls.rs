@@ -16,7 +16,7 @@ use rustls::{
 use tokio_rustls::TlsConnector;
 
 use super::certificate::Parsed;
-use super::{ALPN, Endpoint, SslMode};
+use super::{Endpoint, SslMode};
 
 /// The value of `sslrootcert` that stands for the operating system's authorities.
 pub const SYSTEM_ROOTS: &str = "system";
@@ -63,7 +63,7 @@ pub fn usual_root_file() -> Option<String> {
     file.to_str().filter(|_| file.exists()).map(str::to_owned)
 }
 
-pub fn connector(endpoint: &Endpoint) -> Result<TlsConnector> {
+pub fn connector(endpoint: &Endpoint, protocol: Option<&[u8]>) -> Result<TlsConnector> {
     let provider = Arc::new(aws_lc_rs::default_provider());
     let verifier = Verifier {
         trusted: trusted_certificates(endpoint)?,
@@ -87,7 +87,7 @@ pub fn connector(endpoint: &Endpoint) -> Result<TlsConnector> {
             config.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
         }
     };
-    config.alpn_protocols = vec![ALPN.into()];
+    config.alpn_protocols = Vec::from_iter(protocol.map(Vec::from));
     Ok(Arc::new(config).into())
 }
 

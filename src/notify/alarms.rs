@@ -15,6 +15,7 @@ pub fn letter(
         UnapprovedKind::NoTicket => w.say("unapproved-no-ticket"),
         UnapprovedKind::OtherTerms => w.say("unapproved-other-terms"),
         UnapprovedKind::DirectSession => w.say("unapproved-direct"),
+        UnapprovedKind::ChangedPassword => w.say("unapproved-password"),
     };
     let w = w.with("finding", finding);
     let (letter, progress) = match closed_at {

@@ -13,7 +13,7 @@ use crate::domain::application::Application;
 use crate::domain::{
     Access, Actor, ApproverKey, Caveat, Comparison, Delivery, Effect, Email, EndReason,
     HiddenColumn, Notices, Origin, Policy, Proposed, Role, State, TargetKind, Terms, Time,
-    UnapprovedAccess,
+    UnapprovedAccess, UnapprovedKind,
 };
 
 /// The newest version of a leaf. Each leaf has the oldest one whose verifier would check all of it.
@@ -359,8 +359,13 @@ impl Fact {
             Self::Approved { ahead, .. } if !ahead.is_empty() => true,
             Self::Requested { terms, .. }
             | Self::Consented { terms, .. }
-            | Self::Approved { terms, .. } => terms.has_a_scope() || terms.application.is_some(),
+            | Self::Approved { terms, .. } => {
+                terms.has_a_scope() || !terms.target.capabilities().is_known_to_every_verifier
+            }
             Self::DatabaseAdded { target, .. } => !target.capabilities().is_known_to_every_verifier,
+            Self::UnapprovedFound { found, .. } | Self::UnapprovedClosed { found, .. } => {
+                found.kind == UnapprovedKind::ChangedPassword
+            }
             Self::StatementExecuted { outcome, .. } => outcome.is_some(),
             Self::PolicyChanged { policy, .. } => policy.require_signature,
             Self::ApproverKeyAdded { .. }

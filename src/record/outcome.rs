@@ -39,13 +39,50 @@ pub struct Outcome {
     #[serde(skip_serializing_if = "is_default")]
     #[schema(ignore)]
     pub pipelined: bool,
+    /// For each command tag, whether a transaction was open after it, where the tags alone do not say.
+    #[serde(skip_serializing_if = "is_default")]
+    #[schema(ignore)]
+    pub in_transaction: Vec<bool>,
 }
 
 /// The `command` and the `error` of an application's action. What it then did is not reported.
 pub const ALLOWED: &str = "allowed";
 pub const REFUSED: &str = "refused";
 
+/// Whether an outcome's `error` says that the statement was not allowed.
+pub fn is_a_denial(error: &str) -> bool {
+    matches!(
+        error,
+        "42501" | "25006" | "1044" | "1142" | "1143" | "1227" | "1370" | "1792" | REFUSED
+    )
+}
+
+/// A query of very many statements keeps only its first command tags.
+const COMMANDS_LENGTH: usize = 500;
+
 impl Outcome {
+    /// Returns whether there was room for it.
+    pub fn add_command(&mut self, tag: &str) -> bool {
+        match &mut self.command {
+            None => self.command = Some(tag.into()),
+            Some(earlier) if earlier.len() < COMMANDS_LENGTH => earlier.extend(["; ", tag]),
+            Some(earlier) => {
+                earlier.extend((!earlier.ends_with('…')).then_some('…'));
+                return false;
+            }
+        }
+        true
+    }
+
+    /// The command tags, and whether later ones were left out.
+    pub fn commands(&self) -> (Vec<&str>, bool) {
+        let all = self.command.as_deref().unwrap_or_default();
+        (
+            all.trim_end_matches('…').split("; ").filter(|tag| !tag.is_empty()).collect(),
+            all.ends_with('…'),
+        )
+    }
+
     pub fn of_an_action(is_allowed: bool) -> Self {
         let (command, error) =
             (is_allowed.then(|| ALLOWED.into()), (!is_allowed).then(|| REFUSED.into()));

@@ -22,6 +22,12 @@ pub enum BindValue {
     },
 }
 
+impl BindValue {
+    pub fn binary(bytes: &[u8]) -> Self {
+        Self::Binary { binary: hex::encode(bytes) }
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct StatementText {
     pub sql: String,

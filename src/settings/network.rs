@@ -14,7 +14,7 @@ use url::Url;
 use super::{DEFAULT_GATEWAY_LISTEN, DEFAULT_LISTEN, Settings, given, wrong};
 use crate::domain::whole_number;
 use crate::libpq::{ALPN, certificate};
-use crate::targets::protocol::GatewayTls;
+use crate::targets::protocol::{GatewayTls, Port, PortSettings, USUAL_PORT};
 
 fn host_of(url: &Url) -> Option<String> {
     Some(url.host_str()?.trim_matches(['[', ']']).to_owned())
@@ -31,37 +31,59 @@ fn resolved(name: &str, address: &str) -> Result<Vec<SocketAddr>> {
 }
 
 impl Settings {
+    fn ports(&self) -> impl Iterator<Item = PortSettings<'_>> {
+        let listen = given(&self.gateway_listen).or(Some(DEFAULT_GATEWAY_LISTEN));
+        let usual =
+            PortSettings { name: USUAL_PORT, listen, address: given(&self.gateway_address) };
+        [usual].into_iter().chain(self.targets.ports())
+    }
+
+    /// The names of the gateway's ports that are not off, each with where it listens.
+    pub fn open_ports(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        self.ports().filter_map(|port| Some((port.name, port.listen?)))
+    }
+
+    pub fn has_open(&self, port: &Port) -> bool {
+        self.open_ports().any(|(open, _)| open == port.name)
+    }
+
     /// Checks the addresses as far as possible without listening on them.
     pub fn check_addresses(&self) -> Result<()> {
         resolved("GLASSGATE_LISTEN", given(&self.listen).unwrap_or(DEFAULT_LISTEN))?;
-        let gateway = resolved(
-            "GLASSGATE_GATEWAY_LISTEN",
-            given(&self.gateway_listen).unwrap_or(DEFAULT_GATEWAY_LISTEN),
-        )?;
         let is_encrypted = self.gateway_tls_cert.is_some() || self.gateway_allow_plaintext;
-        if !is_encrypted && gateway.iter().any(|address| !address.ip().is_loopback()) {
-            bail!(
-                "GLASSGATE_GATEWAY_LISTEN is not on loopback, so the gateway needs TLS: set GLASSGATE_GATEWAY_TLS_CERT and \
-                 GLASSGATE_GATEWAY_TLS_KEY, or GLASSGATE_GATEWAY_ALLOW_PLAINTEXT=true if the network is encrypted otherwise"
-            );
+        for (port, listen) in self.open_ports() {
+            let addresses = resolved(&format!("{port}_LISTEN"), listen)?;
+            if !is_encrypted && addresses.iter().any(|address| !address.ip().is_loopback()) {
+                bail!(
+                    "{port}_LISTEN is not on loopback, so the gateway needs TLS: set GLASSGATE_GATEWAY_TLS_CERT and \
+                     GLASSGATE_GATEWAY_TLS_KEY, or GLASSGATE_GATEWAY_ALLOW_PLAINTEXT=true if the network is encrypted otherwise"
+                );
+            }
+            self.given_address(port)?;
         }
-        self.given_gateway_address().map(drop)
+        Ok(())
     }
 
-    fn given_gateway_address(&self) -> Result<Option<(String, u16)>> {
+    fn given_address(&self, port: &str) -> Result<Option<(String, u16)>> {
         let parts = |address| {
-            let url = Url::parse(&format!("postgres://{address}")).ok();
+            let url = Url::parse(&format!("tcp://{address}")).ok();
             url.and_then(|url| host_of(&url).zip(url.port()))
-                .ok_or_else(|| wrong("GLASSGATE_GATEWAY_ADDRESS", "write it as HOST:PORT"))
+                .ok_or_else(|| wrong(&format!("{port}_ADDRESS"), "write it as HOST:PORT"))
         };
-        given(&self.gateway_address).map(parts).transpose()
+        self.ports().find(|set| set.name == port).and_then(|set| set.address).map(parts).transpose()
     }
 
-    /// The gateway's host and port, as shown to operators.
-    pub fn told_to_operators(&self, origin: &str, listening: SocketAddr) -> Result<(String, u16)> {
+    /// The host and number of one of the gateway's ports, as shown to operators.
+    pub fn told_to_operators(
+        &self,
+        port: &str,
+        origin: &str,
+        listening: SocketAddr,
+    ) -> Result<(String, u16)> {
         let public_host = host_of(&origin.parse()?).filter(|_| listening.ip().is_unspecified());
-        let usual = (public_host.unwrap_or_else(|| listening.ip().to_string()), listening.port());
-        Ok(self.given_gateway_address()?.unwrap_or(usual))
+        let host = self.given_address(USUAL_PORT)?.map(|(host, _)| host).or(public_host);
+        let usual = (host.unwrap_or_else(|| listening.ip().to_string()), listening.port());
+        Ok(self.given_address(port)?.unwrap_or(usual))
     }
 
     pub fn proxies(&self) -> Result<Vec<IpNet>> {

@@ -3,12 +3,28 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::Account;
+
 /// Where operators reach the gateway.
 #[derive(Clone)]
 pub struct GatewayAddress {
     pub host: String,
     pub port: u16,
     pub has_tls: bool,
+}
+
+impl GatewayAddress {
+    /// Without their `command`.
+    pub fn credentials(
+        &self,
+        database: &str,
+        user: String,
+        account: Account,
+    ) -> GatewayCredentials {
+        let Self { host, port, has_tls } = self.clone();
+        let (database, password) = (database.into(), account.password);
+        GatewayCredentials { host, port, database, user, password, has_tls, command: String::new() }
+    }
 }
 
 #[derive(Serialize, ToSchema)]

@@ -5,6 +5,7 @@ use async_trait::async_trait;
 
 use super::Account;
 use crate::domain::State;
+use crate::record::statements::Statement;
 
 /// Where one ticket's journal is kept.
 #[async_trait]
@@ -17,6 +18,9 @@ pub trait JournalStorage: Send + Sync {
 
     /// Returns false if another ticket has used this version of the secret.
     async fn claim_secret_version(&self, secret_id: &str, version: i64) -> Result<bool>;
+
+    /// The ticket's recorded executions whose text contains `words`, in any letter case.
+    async fn statements_with(&self, words: &str) -> Result<Vec<Statement>>;
 }
 
 pub struct Journal<'a> {

@@ -5,7 +5,7 @@ use std::process::Command;
 use chrono::TimeDelta;
 use uuid::Uuid;
 
-use super::protocol::Protocol;
+use super::protocol::Port;
 use super::{Connection, LocationField, TypedLocation};
 use crate::domain::Fields;
 use crate::domain::data_use::Step;
@@ -19,6 +19,11 @@ pub trait Kind: Sync {
     /// A kind that is no database has none.
     fn fields(&self) -> &'static [LocationField];
 
+    /// Other kinds' fields that an admin may expect to work with this one, and that `parse` refuses with a reason.
+    fn refused_fields(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// Errors name the field by its `name`.
     fn parse(&self, typed: &TypedLocation) -> Result<Connection, Fields>;
 
@@ -28,9 +33,14 @@ pub trait Kind: Sync {
     /// What a recorded statement did, as far as its text and its outcome say.
     fn steps(&self, statement: &Statement) -> Vec<Step>;
 
-    /// The protocol that the gateway speaks. With `None`, operators connect to the database directly.
-    fn protocol(&self) -> Option<Box<dyn Protocol>> {
+    /// The schema that a statement may name or leave out, in the database with this identity.
+    fn own_schema(&self, _identity: &str) -> Option<String> {
         None
+    }
+
+    /// The gateway's ports for this kind. With none, operators connect to the database directly.
+    fn ports(&self) -> &'static [Port] {
+        &[]
     }
 
     /// The program that `glassgate connect` starts, given the credentials as the API returns them.

@@ -4,14 +4,17 @@
 mod account;
 mod application;
 pub mod audit_trail;
+mod charset;
 mod check;
 pub mod console;
 pub mod credentials;
 mod error;
+mod hint;
 pub mod journal;
 mod kind;
 pub mod location;
 pub mod monitor;
+mod mysql;
 mod observation;
 mod oracle;
 mod position;
@@ -19,7 +22,10 @@ mod postgres;
 pub mod protocol;
 pub mod refusal;
 mod registry;
+mod table_use;
 mod tables;
+mod url;
+mod wire;
 
 use async_trait::async_trait;
 use uuid::Uuid;
@@ -36,9 +42,9 @@ pub use self::location::{Location, LocationField, TypedLocation};
 use self::monitor::Monitor;
 pub use self::observation::{Live, Observation, SeenAccount, SeenSession};
 pub use self::position::{LogPosition, Position, Whereabouts};
-pub use self::registry::{
-    Connection, Credentials, DEFAULT_GATEWAY_KIND, TargetSettings, Targets, kind,
-};
+#[cfg(fuzzing)]
+pub use self::registry::fuzz;
+pub use self::registry::{Connection, Credentials, TargetSettings, Targets, kind, port_of, ports};
 pub use self::tables::{Column, Reach, Table, Tables};
 use crate::domain::{Access, Caveat, HiddenColumn, Inventory, Ticket, Time, UnapprovedAccess};
 use crate::record::grant::ApprovedGrant;
@@ -79,7 +85,13 @@ pub trait Target: Send + Sync {
     ) -> Result<Time, TargetError>;
 
     /// How the operator of an open ticket connects. `None` for a kind that `asks_for_permission`.
-    fn credentials(&self, _: &Ticket, _: Account, _: &GatewayAddress) -> Option<Credentials> {
+    /// A kind that has [`Kind::ports`] is given the address of the right one.
+    fn credentials(
+        &self,
+        _: &Ticket,
+        _: Account,
+        _: Option<&GatewayAddress>,
+    ) -> Option<Credentials> {
         None
     }
 

@@ -6,6 +6,9 @@ use utoipa::ToSchema;
 
 use super::TargetError;
 
+pub const STATEMENTS_SHOWN: usize = 50;
+const CHARACTERS_SHOWN: usize = 4000;
+
 /// A connection of the managing account, ready for one request.
 #[async_trait]
 pub trait Monitor: Send + Sync {
@@ -90,4 +93,46 @@ pub struct CostlyStatement {
     pub total_milliseconds: f64,
     pub mean_milliseconds: f64,
     pub rows: i64,
+}
+
+/// Counts whom each session blocks, and sorts them.
+pub fn rank(items: &mut [DatabaseSession]) {
+    let waited_for: Vec<i32> = items.iter().flat_map(|item| item.blocked_by.clone()).collect();
+    for item in &mut *items {
+        item.blocks = waited_for.iter().filter(|pid| **pid == item.pid).count();
+    }
+    // First the sessions that hold up others and wait for nobody.
+    items.sort_by_key(|item| {
+        (
+            item.blocks == 0 || !item.blocked_by.is_empty(),
+            item.blocked_by.is_empty(),
+            -item.transaction_seconds.unwrap_or(-1),
+            item.pid,
+        )
+    });
+}
+
+/// What an operator is shown of another session's query.
+pub fn shown(query: &str, is_another_tickets: bool) -> String {
+    if is_another_tickets {
+        "<hidden: it belongs to another ticket>".into()
+    } else if may_hold_a_password(query) {
+        "<hidden: it may hold a password>".into()
+    } else {
+        query.chars().take(CHARACTERS_SHOWN).collect()
+    }
+}
+
+/// Such as `ALTER ROLE … PASSWORD`, a user mapping or a connection string. These open more than this database.
+fn may_hold_a_password(query: &str) -> bool {
+    let query = query.to_ascii_lowercase();
+    let words: Vec<&str> = query
+        .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
+        .collect();
+    let sets_one = |word: &&str| {
+        matches!(*word, "create" | "alter" | "grant" | "change") || word.starts_with("dblink")
+    };
+    ["password", "identified", "://"].iter().any(|sign| query.contains(sign))
+        && (words.iter().any(sets_one) || words.starts_with(&["set", "password"]))
 }

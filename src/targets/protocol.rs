@@ -20,12 +20,44 @@ use crate::record::outcome::Finished;
 use crate::record::statements::StatementText;
 use crate::tcp::Stream;
 
+/// The database enforces it, so that it holds for all servers together.
+pub const CONNECTIONS_PER_TICKET: u32 = 32;
+
+/// The start of the names of the settings for the port that is always open.
+pub const USUAL_PORT: &str = "GLASSGATE_GATEWAY";
+
+/// One of the gateway's ports. Each speaks one protocol.
+pub struct Port {
+    /// Its settings are named like this, followed by `_LISTEN` and `_ADDRESS`.
+    pub name: &'static str,
+    pub product: &'static str,
+    /// What the identities of its databases start with.
+    pub identities: &'static str,
+    pub protocol: fn() -> Arc<dyn Protocol>,
+}
+
+impl Port {
+    pub fn is_off(&self) -> String {
+        format!(
+            "the gateway's port for {} is off: set {}_LISTEN on the servers",
+            self.product, self.name
+        )
+    }
+}
+
+/// What is set for a [`Port`]. Without `listen`, it is off.
+pub struct PortSettings<'a> {
+    pub name: &'static str,
+    pub listen: Option<&'a str>,
+    pub address: Option<&'a str>,
+}
+
 #[async_trait]
 pub trait Protocol: Send + Sync {
     fn accept(&self, client: Stream) -> Box<dyn Conversation>;
 
     /// Passes on a [`Greeting::Cancel`].
-    async fn cancel(&self, connection: &Connection, key: &[u8]);
+    async fn cancel(&self, _: &Connection, _key: &[u8]) {}
 
     /// Runs `sql` as a client of the gateway. What has arrived stays in `answer` if the call is dropped.
     async fn console(
@@ -70,6 +102,9 @@ pub trait Recorder: Send + Sync {
     async fn record(&self, statements: &[(StatementText, Option<Effect>)]) -> Result<i64, Refusal>;
 
     fn report(&self, outcomes: Vec<Finished>);
+
+    /// The `pid` of this ticket's open [`Backend`] with this key, on any server.
+    async fn backend_of(&self, cancel_key: &[u8]) -> Result<Option<i32>, Refusal>;
 }
 
 pub enum Greeting {
@@ -90,6 +125,8 @@ pub struct Admission {
     pub ticket: Ticket,
     pub account: Account,
     pub connection: Connection,
+    /// Whether it must not reach some column, including those that were hidden since it was filed.
+    pub has_hidden_columns: bool,
     /// The request form, filled in like this ticket.
     pub url_to_ask_for_more: String,
 }

@@ -37,6 +37,14 @@ impl Refusal {
         Self::new(Cause::Unsupported, message)
     }
 
+    pub fn no_such_user() -> Self {
+        Self::denied("this user belongs to no ticket: copy the command from your ticket's page")
+    }
+
+    pub fn another_database(own: &str) -> Self {
+        Self::denied(format!("this ticket is for the database {own:?} and no other"))
+    }
+
     pub fn unrecorded() -> Self {
         Self::new(
             Cause::Unrecorded,

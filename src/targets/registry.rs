@@ -5,22 +5,31 @@ use std::ops::Deref;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
+use strum::VariantArray;
 use utoipa::ToSchema;
 
 use super::credentials::{EntryLink, GatewayCredentials};
 use super::oracle::OracleCredentials;
-use super::{Kind, Location, application, oracle, postgres};
+use super::protocol::{Port, PortSettings};
+use super::{Kind, Location, application, mysql, oracle, postgres};
 use crate::domain::{TargetKind, Time};
-
-/// The kind that `GLASSGATE_GATEWAY_LISTEN` is for.
-pub const DEFAULT_GATEWAY_KIND: TargetKind = TargetKind::Postgres;
 
 pub fn kind(kind: TargetKind) -> &'static dyn Kind {
     match kind {
         TargetKind::Postgres => &postgres::PostgresKind,
+        TargetKind::Mysql => &mysql::MysqlKind,
         TargetKind::Oracle => &oracle::OracleKind,
         TargetKind::Application => &application::ApplicationKind,
     }
+}
+
+pub fn ports() -> impl Iterator<Item = &'static Port> {
+    TargetKind::VARIANTS.iter().flat_map(|&one| kind(one).ports())
+}
+
+/// The gateway's port for the database with this identity. `None` if operators connect to it directly.
+pub fn port_of(identity: &str) -> Option<&'static Port> {
+    ports().find(|port| identity.starts_with(port.identities))
 }
 
 /// A [`Location`] of any kind. It is stored sealed.
@@ -28,6 +37,7 @@ pub fn kind(kind: TargetKind) -> &'static dyn Kind {
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Connection {
     Postgres(postgres::Address),
+    Mysql(mysql::Address),
     Oracle(oracle::Location),
     Application(application::Tenant),
 }
@@ -38,6 +48,7 @@ impl Deref for Connection {
     fn deref(&self) -> &Self::Target {
         match self {
             Self::Postgres(address) => address,
+            Self::Mysql(address) => address,
             Self::Oracle(location) => location,
             Self::Application(tenant) => tenant,
         }
@@ -79,7 +90,16 @@ impl Notes {
 #[derive(Clone, Default, clap::Args)]
 pub struct TargetSettings {
     #[command(flatten)]
+    mysql: mysql::GatewaySettings,
+    #[command(flatten)]
     oracle: oracle::OciSettings,
+}
+
+impl TargetSettings {
+    /// The gateway's ports, apart from the usual one.
+    pub fn ports(&self) -> Vec<PortSettings<'_>> {
+        self.mysql.ports().into()
+    }
 }
 
 /// What all databases of a kind share in one process, such as a client with its credentials.
@@ -92,4 +112,11 @@ impl Targets {
     pub async fn new(settings: &TargetSettings) -> Result<Self> {
         Ok(Self { oci: settings.oracle.client().await? })
     }
+}
+
+/// The entries for the fuzzer in `fuzz/`. No other build has them.
+#[cfg(fuzzing)]
+pub mod fuzz {
+    pub use super::mysql::fuzz as mysql;
+    pub use super::postgres::fuzz as postgres;
 }

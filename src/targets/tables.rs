@@ -56,6 +56,8 @@ pub struct Tables {
     /// Why a ticket for all of them, apart from the hidden columns, could not open.
     pub refusal: Option<String>,
     pub notes: Vec<String>,
+    /// The database's name, if it has no schemas. Its users may put that before a table, and quote no capitals.
+    pub schemaless: Option<String>,
 }
 
 impl Tables {
@@ -63,8 +65,26 @@ impl Tables {
         self.all.iter().filter(|table| table.left_out.is_none())
     }
 
+    /// The one of `all` that a name means, which `scope::parts` has turned into lower case unless it was quoted.
+    fn lenient<'a, T>(&self, all: &'a [T], name_of: fn(&T) -> &str, wanted: &str) -> Option<&'a T> {
+        let mut alike =
+            all.iter().filter(|one| name_of(one).eq_ignore_ascii_case(wanted.trim_matches('`')));
+        alike.next().filter(|_| self.schemaless.is_some() && alike.next().is_none())
+    }
+
     /// Without a schema, it is the table of the usual schema, or else the only one of that name.
     fn table(&self, parts: &[String], typed: &str) -> Result<&Table, String> {
+        let is_own = |schema: &str| {
+            self.schemaless
+                .as_ref()
+                .is_some_and(|own| own.eq_ignore_ascii_case(schema.trim_matches('`')))
+        };
+        let parts = if parts.len() == 2 && is_own(&parts[0]) { &parts[1..] } else { parts };
+        if let [name] = parts
+            && let Some(only) = self.lenient(&self.all, |table| &table.bare_name, name)
+        {
+            return Ok(only);
+        }
         let is_it = |table: &&Table| match parts {
             [schema, name] => table.schema == *schema && table.bare_name == *name,
             [name] => table.bare_name == *name,
@@ -96,6 +116,11 @@ impl Tables {
     pub fn table_or_schema(&self, typed: &str) -> Result<String, String> {
         if let Some(schema) = typed.strip_suffix(WHOLE_SCHEMA) {
             let schema = scope::simple_name(schema)?;
+            if self.schemaless.is_some() {
+                return Err(format!(
+                    "has {typed}, but this database has no schemas: name the tables, or leave them out to ask for all"
+                ));
+            }
             return match self.reachable().any(|table| table.schema == schema) {
                 true => Ok(format!("{}{WHOLE_SCHEMA}", scope::quoted(&schema))),
                 false => Err(format!("has {typed}, but there is no table in such a schema")),
@@ -130,8 +155,10 @@ impl Tables {
             .ok_or_else(|| format!("has {typed}, and needs TABLE.COLUMN"))?;
         let table = self.table(table, typed)?;
         let column = table.columns.iter().find(|column| column.name == *name);
-        let column = column
-            .ok_or_else(|| format!("has {typed}, but {} has no such column", table.name()))?;
+        let column =
+            column
+                .or_else(|| self.lenient(&table.columns, |column| &column.name, name))
+                .ok_or_else(|| format!("has {typed}, but {} has no such column", table.name()))?;
         Ok(HiddenColumn { name: table.name_of(column), id: column.id.clone() })
     }
 }

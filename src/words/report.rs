@@ -2,7 +2,7 @@
 
 use super::Words;
 use crate::domain::{Comparison, Difference, Effect, Gap};
-use crate::record::outcome::{ALLOWED, REFUSED};
+use crate::record::outcome::{ALLOWED, is_a_denial};
 use crate::record::statements::Statement;
 
 impl Words {
@@ -43,11 +43,20 @@ impl Words {
         }
     }
 
-    /// The first two characters of an SQLSTATE are its class.
+    /// The first two characters of an SQLSTATE are its class. A code of four digits is MySQL's.
     fn error(&self, code: &str) -> String {
         let words = self.with("code", code);
         match (code, code.get(..2).unwrap_or_default()) {
-            ("42501" | "25006" | REFUSED, _) => words.say("error-refused"),
+            _ if is_a_denial(code) => words.say("error-refused"),
+            ("1049" | "1054" | "1109" | "1146" | "1305", _) => words.say("error-unknown-name"),
+            ("1064" | "1065", _) => words.say("error-syntax"),
+            ("1317" | "1927" | "1969" | "3024", _) => words.say("error-stopped"),
+            ("1264" | "1265" | "1292" | "1366" | "1406", _) => words.say("error-value"),
+            ("1048" | "1062" | "1364" | "1451" | "1452" | "3819" | "4025", _) => {
+                words.say("error-constraint")
+            }
+            ("1213", _) => words.say("error-conflict"),
+            _ if code.len() == 4 => words.say("error-other"),
             ("42P01" | "42703" | "42704" | "42883", _) | (_, "3D" | "3F") => {
                 words.say("error-unknown-name")
             }

@@ -185,7 +185,9 @@ impl Words {
     pub fn unconfirmed(&self, ticket: &Ticket) -> String {
         let words = self.at(&ticket.account_expires_by());
         match ticket.terms.recording {
-            Recording::Gateway => words.say("unconfirmed-gateway"),
+            Recording::Gateway => words
+                .if_target_says(ticket, "unconfirmed")
+                .unwrap_or_else(|| words.say("unconfirmed-gateway")),
             _ => words.say("unconfirmed-direct"),
         }
     }

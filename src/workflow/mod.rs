@@ -11,6 +11,7 @@ pub mod staff;
 pub mod tickets;
 pub mod watch;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 use std::time::{Duration, Instant};
@@ -33,7 +34,8 @@ use crate::targets::{TargetError, Targets};
 pub struct App {
     pub store: Store,
     pub site: Site,
-    pub gateway: GatewayAddress,
+    /// The ports that are open, by their names.
+    pub gateways: Arc<HashMap<&'static str, GatewayAddress>>,
     pub targets: Targets,
     pub watch_interval: TimeDelta,
     pub sign_in: Arc<sign_in::SignIn>,
@@ -68,7 +70,7 @@ impl App {
     pub fn new(
         store: Store,
         site: Site,
-        gateway: GatewayAddress,
+        gateways: HashMap<&'static str, GatewayAddress>,
         targets: Targets,
         watch_interval: TimeDelta,
         sign_in: sign_in::SignIn,
@@ -77,7 +79,7 @@ impl App {
         Self {
             store,
             site,
-            gateway,
+            gateways: Arc::new(gateways),
             targets,
             watch_interval,
             sign_in: Arc::new(sign_in),
@@ -98,7 +100,7 @@ impl App {
         Ok(Self {
             store: self.store.with_own_pool(size)?,
             site: self.site.clone(),
-            gateway: self.gateway.clone(),
+            gateways: self.gateways.clone(),
             targets: self.targets.clone(),
             sign_in: self.sign_in.clone(),
             last_alarm: self.last_alarm.clone(),

@@ -8,6 +8,7 @@ use crate::domain::{TargetKind, Time, application};
 use crate::store::Store;
 use crate::targets;
 use crate::targets::Check;
+use crate::targets::protocol::Port;
 
 #[derive(Debug, FromQueryResult)]
 pub struct ListedDatabase {
@@ -25,7 +26,16 @@ pub struct ListedDatabase {
 
 impl ListedDatabase {
     pub fn product(&self) -> &'static str {
-        self.kind.parse().map_or("Unknown to this version", |kind| targets::kind(kind).product())
+        let of_its_kind = self
+            .kind
+            .parse()
+            .map_or("Unknown to this version", |kind| targets::kind(kind).product());
+        self.port().map_or(of_its_kind, |port| port.product)
+    }
+
+    /// Its port of the gateway, once it is enrolled.
+    pub fn port(&self) -> Option<&'static Port> {
+        targets::port_of(self.identity.as_deref()?)
     }
 
     pub fn can_hide_columns(&self) -> bool {

@@ -25,10 +25,10 @@ pub async fn set_backend(store: &Store, id: Uuid, pid: i32, cancel_key: &[u8]) -
     store.update(changes, Column::Id.eq(id)).await.map(drop)
 }
 
-pub async fn ticket_of_cancel_key(store: &Store, cancel_key: &[u8]) -> Result<Option<Uuid>> {
+pub async fn by_cancel_key(store: &Store, cancel_key: &[u8]) -> Result<Option<GatewaySession>> {
     let has_the_key = Column::CancelKeyMac.eq(store.keys.mac(&("cancel", cancel_key))?);
     let session = Entity::find().filter(has_the_key.and(Column::ClosedAt.is_null()));
-    Ok(session.one(store.orm()).await?.map(|session| session.ticket_id))
+    Ok(session.one(store.orm()).await?)
 }
 
 pub async fn close(store: &Store, ids: Vec<Uuid>, now: Time) -> Result<()> {

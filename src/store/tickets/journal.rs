@@ -7,10 +7,12 @@ use sea_orm::{ColumnTrait, EntityTrait, ExprTrait, PaginatorTrait, QueryFilter};
 use uuid::Uuid;
 
 use super::Stored;
-use crate::domain::State;
+use crate::domain::{State, Ticket};
+use crate::record::statements::Statement;
 use crate::store::Store;
 use crate::store::entities::secret_versions;
 use crate::store::entities::tickets::{ActiveModel, Column, Entity};
+use crate::store::record::statement_pages::{self, Order, Selection};
 use crate::store::sealing::Sealed;
 use crate::targets::Account;
 use crate::targets::journal::{Journal, JournalStorage};
@@ -19,22 +21,23 @@ const CHANGED: &str = "the ticket was changed meanwhile";
 
 struct TicketRow<'a> {
     store: &'a Store,
-    id: Uuid,
+    ticket: Ticket,
     /// What the row held when it was last read or written.
     sealed: Option<Vec<u8>>,
 }
 
 pub fn of<'a>(store: &'a Store, stored: &Stored) -> Result<Journal<'a>> {
-    let row = TicketRow { store, id: stored.ticket.id, sealed: stored.sealed_account.clone() };
+    let row =
+        TicketRow { store, ticket: stored.ticket.clone(), sealed: stored.sealed_account.clone() };
     Ok(Journal { account: stored.account(store)?, storage: Box::new(row) })
 }
 
 #[async_trait]
 impl JournalStorage for TicketRow<'_> {
     async fn write(&mut self, account: &Account, state: Option<State>) -> Result<()> {
-        let sealed = Some(Sealed::Account.seal(self.store, self.id, account)?);
+        let sealed = Some(Sealed::Account.seal(self.store, self.ticket.id, account)?);
         let mut unchanged =
-            Column::Id.eq(self.id).and(Column::SealedAccount.eq(self.sealed.clone()));
+            Column::Id.eq(self.ticket.id).and(Column::SealedAccount.eq(self.sealed.clone()));
         if let Some(state) = state {
             unchanged = unchanged.and(Column::State.eq(state.to_string()));
         }
@@ -45,16 +48,34 @@ impl JournalStorage for TicketRow<'_> {
     }
 
     async fn require(&self, state: State) -> Result<()> {
-        let row = Entity::find_by_id(self.id).filter(Column::State.eq(state.to_string()));
+        let row = Entity::find_by_id(self.ticket.id).filter(Column::State.eq(state.to_string()));
         ensure!(row.count(self.store.orm()).await? == 1, CHANGED);
         Ok(())
     }
 
     async fn claim_secret_version(&self, secret_id: &str, version: i64) -> Result<bool> {
-        let claim =
-            secret_versions::Model { secret_id: secret_id.into(), version, ticket_id: self.id };
+        let claim = secret_versions::Model {
+            secret_id: secret_id.into(),
+            version,
+            ticket_id: self.ticket.id,
+        };
         self.store.insert_if_absent(claim).await?;
-        Ok(user_of_secret_version(self.store, secret_id, version).await? == Some(self.id))
+        Ok(user_of_secret_version(self.store, secret_id, version).await? == Some(self.ticket.id))
+    }
+
+    async fn statements_with(&self, words: &str) -> Result<Vec<Statement>> {
+        let (order, search) = (Order::Executions, words.into());
+        let mut selection =
+            Selection { order, cursor: None, limit: 500, search, only_writes: false };
+        let mut found = vec![];
+        loop {
+            let page = statement_pages::page(self.store, &self.ticket, &selection).await?;
+            found.extend(page.items);
+            selection.cursor = page.next;
+            if page.next.is_none() {
+                return Ok(found);
+            }
+        }
     }
 }
 

@@ -71,7 +71,12 @@ impl Target for Oracle {
         outcome.map_err(|error| error.without(&journal.account.password))
     }
 
-    fn credentials(&self, _: &Ticket, account: Account, _: &GatewayAddress) -> Option<Credentials> {
+    fn credentials(
+        &self,
+        _: &Ticket,
+        account: Account,
+        _: Option<&GatewayAddress>,
+    ) -> Option<Credentials> {
         Some(Credentials::Oracle(account.into()))
     }
 

@@ -4,8 +4,8 @@ use anyhow::{Context, Result};
 
 use super::catalog::Catalog;
 use super::session::Session;
+use crate::targets::protocol::CONNECTIONS_PER_TICKET;
 
-pub const CONNECTIONS_PER_TICKET: u32 = 32;
 const DATABASE_LIMIT: &str = "CheckMyDatabase";
 
 /// How many more connections the database and the server would take from a ticket. `$1` is whether it may use

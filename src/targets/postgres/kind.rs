@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::process::Command;
+use std::sync::Arc;
 
 use uuid::Uuid;
 
@@ -11,7 +12,7 @@ use crate::domain::data_use::Step;
 use crate::domain::{FieldError, Fields, Part, TargetKind, line, scope};
 use crate::record::statements::Statement;
 use crate::targets::location::Input;
-use crate::targets::protocol::Protocol;
+use crate::targets::protocol::{Port, USUAL_PORT};
 use crate::targets::{Connection, Kind, Location, LocationField, Target, Targets, TypedLocation};
 
 const URL: LocationField = LocationField {
@@ -140,8 +141,13 @@ impl Kind for PostgresKind {
         super::data_use::steps(statement)
     }
 
-    fn protocol(&self) -> Option<Box<dyn Protocol>> {
-        Some(Box::<PostgresProtocol>::default())
+    fn ports(&self) -> &'static [Port] {
+        &[Port {
+            name: USUAL_PORT,
+            product: "PostgreSQL",
+            identities: "postgres:",
+            protocol: || Arc::<PostgresProtocol>::default(),
+        }]
     }
 
     fn client(&self, credentials: &serde_json::Value) -> Option<Command> {

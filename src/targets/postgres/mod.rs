@@ -9,6 +9,7 @@ mod close;
 mod connection_limits;
 mod cures;
 mod data_use;
+mod dialect;
 mod identity;
 mod inventory;
 mod kind;
@@ -35,6 +36,8 @@ use async_trait::async_trait;
 use uuid::Uuid;
 
 pub use self::kind::PostgresKind;
+#[cfg(fuzzing)]
+pub use self::protocol::fuzz;
 use self::session::Session;
 pub use self::wire::Address;
 use super::credentials::{GatewayAddress, GatewayCredentials};
@@ -100,19 +103,13 @@ impl Target for Postgres {
         &self,
         ticket: &Ticket,
         account: Account,
-        gateway: &GatewayAddress,
+        gateway: Option<&GatewayAddress>,
     ) -> Option<Credentials> {
-        let mut credentials = GatewayCredentials {
-            host: gateway.host.clone(),
-            port: gateway.port,
-            database: self.0.database.clone(),
-            user: account_name(ticket.id),
-            password: account.password,
-            has_tls: gateway.has_tls,
-            command: String::new(),
-        };
-        credentials.command = psql::shell_command(&credentials);
-        Some(Credentials::Gateway(credentials))
+        let credentials = gateway?.credentials(&self.0.database, account_name(ticket.id), account);
+        Some(Credentials::Gateway(GatewayCredentials {
+            command: psql::shell_command(&credentials),
+            ..credentials
+        }))
     }
 
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError> {

@@ -7,18 +7,17 @@ use tokio_postgres::Row;
 use super::catalog::Catalog;
 use super::cures::Manager;
 use super::names::RawText;
-use super::protocol::Charset;
+use super::protocol::charset_named;
 use super::session::Session;
 use super::wire::{Address, Rejected};
 use super::{ROLE_PREFIX, account_name, identity, ticket_of_account};
 use crate::domain::Ticket;
 use crate::targets::TargetError;
+use crate::targets::charset::Charset;
 use crate::targets::monitor::{
-    Answer, CostlyStatement, DatabaseSession, Listing, Monitor, Request,
+    self, Answer, CostlyStatement, DatabaseSession, Listing, Monitor, Request, STATEMENTS_SHOWN,
 };
 
-const STATEMENTS_SHOWN: usize = 50;
-const CHARACTERS_SHOWN: usize = 4000;
 /// Glassgate's own sessions name other tickets' roles and verifiers.
 const NOT_OURS: &str =
     "(usename = session_user AND starts_with(application_name, 'glassgate')) IS NOT TRUE";
@@ -66,7 +65,7 @@ impl PostgresMonitor {
         );
         let database_oid = identity::database_oid(&identity);
         let encoding = "SELECT pg_encoding_to_char(encoding) FROM pg_database WHERE oid = $1";
-        let charset = Charset::named(&session.texts(encoding, &[&database_oid]).await?.concat());
+        let charset = charset_named(&session.texts(encoding, &[&database_oid]).await?.concat());
         Ok(Self {
             address: address.clone(),
             session,
@@ -89,11 +88,8 @@ impl PostgresMonitor {
             self.text(row, "usename")?.unwrap_or_default(),
             self.text(row, "query")?.unwrap_or_default(),
         );
-        let query = match ticket_of_account(&user) {
-            Some(_) if user != self.own_account => "<hidden: it belongs to another ticket>".into(),
-            _ if may_hold_a_password(&query) => "<hidden: it may hold a password>".into(),
-            _ => query.chars().take(CHARACTERS_SHOWN).collect(),
-        };
+        let is_another_tickets = ticket_of_account(&user).is_some() && user != self.own_account;
+        let query = monitor::shown(&query, is_another_tickets);
         Ok((user, query))
     }
 
@@ -126,19 +122,7 @@ impl PostgresMonitor {
                 query_seconds: row.try_get("query_seconds")?,
             });
         }
-        let waited_for: Vec<i32> = items.iter().flat_map(|item| item.blocked_by.clone()).collect();
-        for item in &mut items {
-            item.blocks = waited_for.iter().filter(|pid| **pid == item.pid).count();
-        }
-        // First the sessions that hold up others and wait for nobody.
-        items.sort_by_key(|item| {
-            (
-                item.blocks == 0 || !item.blocked_by.is_empty(),
-                item.blocked_by.is_empty(),
-                -item.transaction_seconds.unwrap_or(-1),
-                item.pid,
-            )
-        });
+        monitor::rank(&mut items);
         Ok(Listing { items, notes: self.notes().await? })
     }
 
@@ -262,12 +246,4 @@ impl Monitor for PostgresMonitor {
             Request::Cancel(_) | Request::Terminate(_) => self.signal(request).await?,
         })
     }
-}
-
-/// Such as `ALTER ROLE … PASSWORD`, a user mapping or a connection string. These open more than this database.
-fn may_hold_a_password(query: &str) -> bool {
-    let query = query.to_ascii_lowercase();
-    let mut words = query.split(|c: char| !c.is_ascii_alphanumeric());
-    (query.contains("password") || query.contains("://"))
-        && words.any(|word| matches!(word, "create" | "alter" | "dblink"))
 }

@@ -6,7 +6,6 @@ use postgres_protocol::escape::escape_literal;
 use postgres_protocol::password::scram_sha_256;
 
 use super::catalog::Catalog;
-use super::connection_limits::CONNECTIONS_PER_TICKET;
 use super::session::{Session, lost_the_connection};
 use super::wire::Address;
 use super::{account_name, admin, cures, rights, scope, warm_connections};
@@ -14,6 +13,7 @@ use crate::clock;
 use crate::domain::{AccessType, HiddenColumn, Time};
 use crate::record::grant::ApprovedGrant;
 use crate::targets::journal::Journal;
+use crate::targets::protocol::CONNECTIONS_PER_TICKET;
 use crate::targets::{Reach, TargetError};
 
 /// The value never leaves the server, because the database's owner controls it.

@@ -14,7 +14,7 @@ use tokio_postgres::{Client, Config, Row, Statement};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::names::{Name, RawText, resolved};
-use super::protocol::Charset;
+use super::protocol::charset_named;
 use super::wire::established::{AlreadyDone, InMemory};
 use super::wire::frame::startup_packet;
 use super::wire::{Address, Rejected};
@@ -208,7 +208,7 @@ impl Session {
     }
 
     pub fn readable(&self, RawText(bytes): &RawText) -> String {
-        Charset::named(&self.encoding).readable(bytes)
+        charset_named(&self.encoding).readable(bytes)
     }
 
     /// `quoted` is the result of the SQL expression `look_up`.

@@ -222,7 +222,7 @@ pub async fn console(
         let source = source(&request).unwrap_or(Ipv4Addr::UNSPECIFIED.into());
         Ok(gateway
             .into_inner()
-            .console(stored.ticket.terms.target, &credentials, source, &sql)
+            .console(&stored.ticket.terms.target_identity, &credentials, source, &sql)
             .await)
     };
     let echo = match running.await {

@@ -219,7 +219,9 @@ pub(in crate::workflow) fn among(typed: &str, hidden: &[String]) -> Result<Vec<S
         let is_in_a_schema = |name: &&String| {
             parts.len() == 2 && scope::parts(name).is_ok_and(|its| its[1..] == parts)
         };
-        match hidden.iter().filter(is_in_a_schema).collect::<Vec<_>>()[..] {
+        let bare = |name: &str| name.replace(['"', '`'], "").to_ascii_lowercase();
+        let is_meant = |name: &&String| is_in_a_schema(name) || bare(name) == bare(typed);
+        match hidden.iter().filter(is_meant).collect::<Vec<_>>()[..] {
             _ if hidden.contains(&exact) => Ok(exact),
             [only] => Ok(only.clone()),
             _ if hidden.is_empty() => {

@@ -6,8 +6,8 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 use uuid::Uuid;
 
-use super::lookup;
 use super::transitions::Change;
+use super::{gateway_access, lookup};
 use crate::clock;
 use crate::domain::{Staff, State};
 use crate::record::Fact;
@@ -87,7 +87,9 @@ pub async fn of(app: &App, staff: &Staff, stored: &Stored) -> Result<Credentials
     let ticket = &stored.ticket;
     let database = databases::get(&app.store, ticket.terms.database.id).await?;
     let (target, account) = (database.connection.target(&app.targets), stored.account(&app.store)?);
-    match target.credentials(ticket, account, &app.gateway) {
+    let gateway = gateway_access::address(app, &ticket.terms.target_identity)
+        .map_err(|cause| Error::Conflict(format!("You cannot connect, because {cause}.")))?;
+    match target.credentials(ticket, account, gateway) {
         Some(credentials) => Ok(credentials),
         None => sessions::entry_link(app, ticket).await.map(Credentials::Link),
     }

@@ -129,6 +129,9 @@ pub async fn of(
         Some(Part::Schemas { schemas }) if schemas.len() == 1 => {
             schemas.iter().fold(data, |data, only| data.within(&scope::quoted(only)))
         }
-        _ => data,
+        _ => kind
+            .own_schema(&ticket.terms.target_identity)
+            .iter()
+            .fold(data, |data, own| data.within(&scope::quoted(own))),
     }))
 }

@@ -10,8 +10,10 @@ use crate::store::tickets::gateway_sessions::GatewaySession;
 use crate::store::tickets::{Stored, gateway_sessions, ticket_list};
 use crate::store::{Store, tickets};
 use crate::targets::Connection;
+use crate::targets::credentials::GatewayAddress;
 use crate::targets::protocol::{Admission, Backend};
 use crate::words::exact_time;
+use crate::workflow::customers::hidden_columns;
 use crate::workflow::{App, Error, Result};
 use crate::{clock, targets};
 
@@ -75,6 +77,10 @@ pub async fn admit(app: &App, ticket_id: Uuid) -> Result<Admission> {
     let url_to_ask_for_more = app.site.url(&format!("/tickets/new?like={ticket_id}"));
     Ok(Admission {
         url_to_ask_for_more,
+        has_hidden_columns: !hidden_columns::reach_of(&app.store, &stored.ticket)
+            .await?
+            .hidden
+            .is_empty(),
         account: stored.account(&app.store)?,
         ticket: stored.ticket,
         connection,
@@ -113,10 +119,30 @@ pub async fn leave(app: &App, id: Uuid) -> Result<()> {
 }
 
 pub async fn database_of_cancel_key(app: &App, cancel_key: &[u8]) -> Result<Option<Connection>> {
-    match gateway_sessions::ticket_of_cancel_key(&app.store, cancel_key).await? {
-        Some(ticket_id) => Ok(Some(admit(app, ticket_id).await?.connection)),
+    match gateway_sessions::by_cancel_key(&app.store, cancel_key).await? {
+        Some(session) => Ok(Some(admit(app, session.ticket_id).await?.connection)),
         None => Ok(None),
     }
+}
+
+pub async fn backend_of_cancel_key(
+    app: &App,
+    ticket_id: Uuid,
+    cancel_key: &[u8],
+) -> Result<Option<i32>> {
+    let session = gateway_sessions::by_cancel_key(&app.store, cancel_key).await?;
+    Ok(session
+        .filter(|session| session.ticket_id == ticket_id)
+        .and_then(|session| session.backend_pid))
+}
+
+/// Where operators reach a database's port of the gateway. `None` if it has none, and an error if that is off.
+pub(in crate::workflow) fn address<'a>(
+    app: &'a App,
+    identity: &str,
+) -> Result<Option<&'a GatewayAddress>, String> {
+    let port = targets::port_of(identity);
+    port.map(|port| app.gateways.get(port.name).ok_or_else(|| port.is_off())).transpose()
 }
 
 /// The tickets in `ids` whose access is over, each with the reason.

@@ -113,6 +113,7 @@ pub async fn choices(app: &App, staff: &Staff, customer: &str, name: &str) -> Re
     let known = hidden_columns::tables_of(&app.targets, &database, &[]).await?;
     let mut schemas: Vec<String> = known
         .reachable()
+        .filter(|_| known.schemaless.is_none())
         .map(|table| format!("{}{}", scope::quoted(&table.schema), scope::WHOLE_SCHEMA))
         .collect();
     schemas.dedup();

@@ -199,6 +199,8 @@ pub(in crate::workflow) async fn of(
     let duration_hours = hours.unwrap_or(Hours::ONE);
     let mut access = Access { access_type, duration_hours, tables: None, reveal: vec![] };
     let hidden = scope::narrow(app, &database, request, first.as_ref(), &mut access).await?;
+    super::gateway_access::address(app, &database.identity)
+        .map_err(|cause| Error::field("database", format!("cannot be opened: {cause}")))?;
     let part = database.connection.part().cloned();
     let has_a_scope = access.has_a_scope() || part.is_some() || !hidden.is_empty();
     let check = if is_replay {

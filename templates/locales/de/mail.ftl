@@ -82,6 +82,7 @@ mail-alarm-closed = { $finding }
     .headline = Der nicht freigegebene Zugriff ist geschlossen
 unapproved-no-ticket = { $account } war in der Datenbank { $database } von { $customer } ohne Ticket aktiviert.
 unapproved-other-terms = { $account } war in der Datenbank { $database } von { $customer } mit einer anderen Zugriffsart oder einem anderen Beginn als freigegeben aktiviert. Das Ticket wird ebenfalls beendet.
+unapproved-password = Auf dem Datenbankserver von { $database } ({ $customer }) wurde das Passwort von { $account } geändert. Das Konto war damit auch ohne das Gateway von Glassgate nutzbar. Das Ticket wird ebenfalls beendet.
 unapproved-direct = Auf dem Datenbankserver von { $database } ({ $customer }) wurde eine Sitzung von { $account } gefunden, die nicht über das Gateway von Glassgate kam. Das Ticket wird ebenfalls beendet.
 unapproved-closing = Glassgate sperrt ihn jetzt. Sobald das bestätigt ist, folgt eine weitere E-Mail.
 unapproved-closed = Die Datenbank hat bestätigt, dass dieser Zugriff gesperrt ist.

@@ -82,6 +82,7 @@ mail-alarm-closed = { $finding }
     .headline = The unapproved access is closed
 unapproved-no-ticket = { $account } was found enabled on the database { $database } of { $customer }, with no ticket.
 unapproved-other-terms = { $account } was found enabled on the database { $database } of { $customer }, with another access type or start than was approved. Its ticket is ended too.
+unapproved-password = The password of { $account } on the database server of { $database } ({ $customer }) was changed, so the account could be used without Glassgate's gateway. Its ticket is ended too.
 unapproved-direct = A session of { $account } was found on the database server of { $database } ({ $customer }) that did not come through Glassgate's gateway. Its ticket is ended too.
 unapproved-closing = Glassgate is disabling it now, and another mail follows when that is confirmed.
 unapproved-closed = The database has confirmed that this access is disabled.

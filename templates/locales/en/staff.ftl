@@ -35,7 +35,7 @@ mail-overdue = { $count ->
     }
     .headline = Closing is overdue
     .link = See what is stuck
-overdue-advice = On PostgreSQL the gateway lets nobody in. On Oracle the account may still work. If you cannot fix the cause, close the account by hand, as the runbook says.
+overdue-advice = On PostgreSQL, MySQL and MariaDB the gateway lets nobody in. On Oracle the account may still work. If you cannot fix the cause, close the account by hand, as the runbook says.
 overdue-ticket = Ticket { $reference }, { $database } of { $customer }, due since { $since }. Its account is { $account }
 overdue-no-failure = No attempt has failed. The closing is queued, or is waiting for the database to confirm it.
 press-start = It starts when you say so, on the ticket or with "glassgate connect".

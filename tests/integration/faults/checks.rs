@@ -19,11 +19,12 @@ pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
     );
     world.mail_is_out().await;
 
-    let marks = rig
+    let mut marks = rig
         .tenant
         .db
-        .ok("SELECT format('%s INSERT INTO marks VALUES (%L)', made_by, mark) FROM marks")
+        .ok("SELECT format('%s INSERT INTO marks (mark) VALUES (%L)', made_by, mark) FROM marks")
         .await;
+    marks.extend(rig.mariadb_tenant.db.ok("SELECT CONCAT(made_by, ' INSERT INTO marks (mark) VALUES (', QUOTE(mark), ')') FROM marks").await);
     let mut ran: HashSet<String> = marks.iter().cloned().collect();
     assert_eq!(ran.len(), marks.len(), "a statement ran twice");
     for story in &stories {
@@ -36,6 +37,7 @@ pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
     }
     assert_eq!(ran, HashSet::new(), "these ran, and nobody sent them");
     let openings = roles_were_approved(&rig, &stories);
+    let unlockings = accounts_were_approved(&rig, &stories);
     nothing_is_open(&rig).await;
     let mails = mail_has_arrived(world).await;
     assert!(
@@ -53,7 +55,7 @@ pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
     assert_eq!(alarms, [""; 0], "nobody went round Glassgate");
     let enables = rig.oci.orders().await.into_iter().filter(|is_enable| *is_enable).count();
     println!(
-        "{} tickets, {openings} openings on PostgreSQL and {enables} on Oracle, {} statements, {} mails: {endings:?}",
+        "{} tickets, {openings} openings on PostgreSQL, {unlockings} on MariaDB and {enables} on Oracle, {} statements, {} mails: {endings:?}",
         stories.len(),
         marks.len(),
         mails.len()
@@ -148,10 +150,26 @@ fn roles_were_approved(rig: &Rig, stories: &[Story]) -> usize {
     count
 }
 
+/// Reads MariaDB's own log. Returns how often it was told to unlock a ticket's account.
+fn accounts_were_approved(rig: &Rig, stories: &[Story]) -> usize {
+    let log = std::fs::read_to_string(format!("{}/queries", rig.mariadb.folder)).unwrap();
+    let unlocked = captures(&log, r"ALTER USER `(glassgate_[\w-]{22})`@`%` ACCOUNT UNLOCK");
+    for user in &unlocked {
+        assert!(
+            stories.iter().any(|story| story.ticket.user == *user && story.was_approval_sent),
+            "{user} was opened with no approval"
+        );
+    }
+    assert!(!unlocked.is_empty(), "MariaDB's log has no opening");
+    unlocked.len()
+}
+
 async fn nothing_is_open(rig: &Rig) {
     let open = "SELECT rolname FROM pg_roles WHERE rolcanlogin AND rolname ~ '^glassgate_'
                 UNION ALL SELECT usename FROM pg_stat_activity WHERE usename ~ '^glassgate_'";
     assert_eq!(rig.tenant.db.ok(open).await, [""; 0]);
+    let open = "SELECT user FROM mysql.user WHERE user LIKE 'glassgate%' AND LENGTH(user) = 32";
+    assert_eq!(rig.mariadb_tenant.db.ok(open).await, [""; 0]);
     assert_eq!(rig.oci.state().await["enabled"], json!({}));
 }
 

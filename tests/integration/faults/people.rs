@@ -21,12 +21,14 @@ pub const FINAL: [&str; 5] = ["ended", "failed", "denied", "withdrawn", "lapsed"
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Target {
     Postgres,
+    Mariadb,
     Oracle(&'static str),
 }
 
 impl Target {
-    pub const ALL: [Self; 5] = [
-        Self::Postgres,
+    pub const ALL: [Self; 6] = [
+        Self::Mariadb,
+        Self::Mariadb,
         Self::Postgres,
         Self::Postgres,
         Self::Oracle("east"),
@@ -34,11 +36,15 @@ impl Target {
     ];
 
     pub fn name(self) -> &'static str {
-        if let Self::Oracle(name) = self { name } else { "orders" }
+        match self {
+            Self::Postgres => "orders",
+            Self::Mariadb => "stock",
+            Self::Oracle(name) => name,
+        }
     }
 
     pub fn ocid(self) -> Option<String> {
-        (self != Self::Postgres).then(|| format!("{DATABASE}{}", self.name()))
+        matches!(self, Self::Oracle(_)).then(|| format!("{DATABASE}{}", self.name()))
     }
 }
 
@@ -70,7 +76,7 @@ pub struct Story {
     pub attempts: Vec<Attempt>,
     pub was_used: bool,
     /// Kept through the stop, to try one more statement.
-    open_session: Option<Db>,
+    open_session: Option<Session>,
 }
 
 pub struct People<'a> {
@@ -165,7 +171,10 @@ impl People<'_> {
                     .body(body.to_string())
             })
             .await;
-        let ticket = Ticket::new(filed.1["id"].as_str().unwrap_or_else(|| panic!("{filed:?}")));
+        let mut ticket = Ticket::new(filed.1["id"].as_str().unwrap_or_else(|| panic!("{filed:?}")));
+        if target == Target::Mariadb {
+            ticket.user = mysql_account_of(&ticket.id);
+        }
         let (mut patience, mail) = (self.patience(), || {
             self.rig.world.smtp.received(SCOTT, &["Approval needed", ticket.reference()])
         });
@@ -228,7 +237,7 @@ impl People<'_> {
         let (200, given) = self.call("POST", story.ticket.path("/credentials")).await else {
             return;
         };
-        if story.target != Target::Postgres {
+        if story.target.ocid().is_some() {
             assert_eq!(
                 self.enables(story.target).await.pop().unwrap()["password"],
                 given["password"]
@@ -238,16 +247,20 @@ impl People<'_> {
         }
         let [user, password, database] =
             ["user", "password", "database"].map(|name| given[name].as_str().unwrap());
-        let url = |node: usize| {
-            format!(
-                "postgres://{user}:{password}@127.0.0.1:{}/{database}",
-                self.rig.nodes[node].gateway
-            )
+        let (target, nodes) = (story.target, &self.rig.nodes);
+        let url = |node: usize| match target {
+            Target::Mariadb => format!(
+                "mysql://{user}:{password}@127.0.0.1:{}/{database}",
+                nodes[node].mariadb_gateway
+            ),
+            _ => {
+                format!("postgres://{user}:{password}@127.0.0.1:{}/{database}", nodes[node].gateway)
+            }
         };
         let (mut session, started) = (None, Instant::now());
         while started.elapsed() < lasting {
             if session.is_none() {
-                session = timeout(GIVES_UP, Db::connect(&url(rand::random_range(0..2))))
+                session = timeout(GIVES_UP, Session::connect(&url(rand::random_range(0..2))))
                     .await
                     .ok()
                     .and_then(Result::ok);
@@ -315,6 +328,13 @@ impl People<'_> {
     /// Asks the target, at the moment that Glassgate first says so.
     async fn check_that_it_is_closed(&self, story: &Story, earlier_orders: usize) {
         let (id, user) = (&story.ticket.id, &story.ticket.user);
+        if story.target == Target::Mariadb {
+            return assert_eq!(
+                self.rig.mariadb_tenant.traces_of(user).await,
+                [""; 0],
+                "{id} is over"
+            );
+        }
         let Some(ocid) = story.target.ocid() else {
             let open = format!(
                 "SELECT 1 FROM pg_roles r WHERE rolname = '{user}' AND (rolcanlogin OR EXISTS (SELECT FROM pg_stat_activity WHERE usesysid = r.oid))"
@@ -345,9 +365,12 @@ impl People<'_> {
 
 impl Story {
     /// Gives the session back if it still works.
-    async fn try_a_statement(&mut self, session: Option<Db>) -> Option<Db> {
-        let sql =
-            format!("INSERT INTO marks VALUES ('{}-{}')", self.ticket.id, self.attempts.len());
+    async fn try_a_statement(&mut self, session: Option<Session>) -> Option<Session> {
+        let sql = format!(
+            "INSERT INTO marks (mark) VALUES ('{}-{}')",
+            self.ticket.id,
+            self.attempts.len()
+        );
         let (session, sent) = (session?, real_time());
         let was_answered = matches!(timeout(GIVES_UP, session.run(&sql)).await, Ok(Ok(_)));
         self.attempts.push(Attempt { sql, sent, settled: real_time(), was_answered });

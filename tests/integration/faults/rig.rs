@@ -19,6 +19,7 @@ const FAULTS_AT_ONCE: usize = 2;
 pub struct Node {
     pub http: u16,
     pub gateway: u16,
+    pub mariadb_gateway: u16,
     to_ledger: Proxy,
     kill: Notify,
 }
@@ -28,8 +29,10 @@ pub struct Rig {
     pub oci: Oci,
     pub postgres: Postgres,
     pub tenant: Tenant,
+    pub mariadb: Mysql,
+    pub mariadb_tenant: MysqlTenant,
     pub nodes: Vec<Node>,
-    links: [(&'static str, Proxy); 3],
+    links: [(&'static str, Proxy); 4],
     ledger_port: u16,
     standby: Postgres,
     /// That of a disabled user, whose rows keep coming back too.
@@ -70,14 +73,24 @@ impl Rig {
         world.add_customer("scott", &[SCOTT]).await;
         let tenant = postgres.tenant().await;
         tenant.as_owner("CREATE TABLE marks (mark text, made_by text DEFAULT session_user)").await;
+        let mariadb =
+            Flavour::Mariadb.private(&["--general-log", "--general-log-file=queries"]).await;
+        let mariadb_tenant = mariadb.tenant().await;
+        mariadb_tenant.db.ok("CREATE TABLE marks (mark text, made_by text DEFAULT (SUBSTRING_INDEX(USER(), '@', 1)))").await;
         let oci_port = capture(&oci.url, r":(\d+)").parse().unwrap();
         let links = [
             ("PostgreSQL", Proxy::to(postgres.port).await),
             ("Oracle", Proxy::to(oci_port).await),
             ("SMTP", Proxy::to(world.smtp.port).await),
+            ("MariaDB", Proxy::to(mariadb.port).await),
         ];
         world.settings.insert("SMTP_URL", format!("smtp://127.0.0.1:{}", links[2].1.port));
         world.database("add", "scott", &tenant.url_at(links[0].1.port)).await.ok();
+        let url = mariadb_tenant.url_at(links[3].1.port);
+        world
+            .run(&["database", "add", "scott", Target::Mariadb.name(), "--mysql-url", &url])
+            .await
+            .ok();
         for target in Target::ALL {
             if let Some(ocid) = target.ocid() {
                 let endpoint = format!("http://127.0.0.1:{}", links[1].1.port);
@@ -113,6 +126,7 @@ impl Rig {
             nodes.push(Node {
                 http: free_port(),
                 gateway: free_port(),
+                mariadb_gateway: free_port(),
                 to_ledger: Proxy::to(ledger.port).await,
                 kill: Notify::new(),
             });
@@ -124,6 +138,8 @@ impl Rig {
                 oci,
                 postgres,
                 tenant,
+                mariadb,
+                mariadb_tenant,
                 nodes,
                 links,
                 ledger_port: ledger.port,
@@ -147,6 +163,10 @@ impl Rig {
                 );
                 let mut server = command
                     .env("GLASSGATE_DATABASE_URL", &url)
+                    .env(
+                        "GLASSGATE_MARIADB_GATEWAY_LISTEN",
+                        format!("127.0.0.1:{}", node.mariadb_gateway),
+                    )
                     .env_remove("GLASSGATE_MIGRATION_URL")
                     .spawn()
                     .unwrap();

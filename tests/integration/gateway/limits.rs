@@ -42,45 +42,6 @@ async fn psql_is_told_that_its_message_is_too_large() {
 }
 
 #[tokio::test]
-async fn a_handshake_that_never_finishes_is_ended() {
-    let world = World::start().await;
-    let mut raw = Raw::connect(world.server().gateway_port).await;
-    raw.outbox.extend(b"\0\0");
-    assert_has(&raw.last_words().await, "must take under 10 seconds");
-}
-
-#[tokio::test]
-async fn a_ticket_has_thirty_two_connections_on_all_servers_together() {
-    let world = World::start().await;
-    let (ticket, second) = (world.grant("read_only").await, world.second_server().await);
-    let mut sessions = vec![];
-    for _ in 0..32 {
-        sessions.push(ticket.connect().await);
-    }
-    let refusal = Db::connect(&ticket.url_at(second.gateway_port)).await.err().unwrap();
-    assert!(refusal.starts_with("53300") && refusal.contains("too many connections"), "{refusal}");
-    assert_has(&refusal, "A ticket may have 32 connections");
-    assert_lacks(&refusal, &world.tenant().port.to_string());
-    sessions.pop();
-    until("a free place", async || Db::connect(&ticket.url()).await.is_ok()).await;
-    assert_eq!(ticket.state(&world).await, "active");
-}
-
-#[tokio::test]
-async fn wrong_passwords_are_limited_per_ticket() {
-    let world = World::start().await;
-    let (ticket, other) = (world.grant("read_only").await, world.grant("read_only").await);
-    for _ in 0..20 {
-        assert_has(
-            &Db::connect(&ticket.url().replace(&ticket.password(), "wrong")).await.err().unwrap(),
-            "28P01",
-        );
-    }
-    assert_has(&ticket.refusal().await, "20 wrong passwords");
-    other.connect().await;
-}
-
-#[tokio::test]
 async fn a_large_result_waits_for_a_slow_client_and_takes_no_memory() {
     let world = World::start().await;
     let ticket = world.grant("read_only").await;

@@ -47,46 +47,6 @@ async fn statements_page_to_the_end() {
 }
 
 #[tokio::test]
-async fn a_statement_waits_for_the_ledger_and_does_not_run_without_it() {
-    let world = World::start().await;
-    let ticket = world.grant("read_write").await;
-    let session = ticket.connect().await;
-    let rows = async || world.tenant().db.one("SELECT count(*) FROM orders").await;
-
-    world.ledger.ok("BEGIN; LOCK ledger_entries IN SHARE MODE").await;
-    tokio::join!(session.ok("INSERT INTO orders (item) VALUES ('torch')"), async {
-        let waiting =
-            "SELECT 1 FROM pg_locks WHERE relation = 'ledger_entries'::regclass AND NOT granted";
-        until("the gateway to wait", async || !world.ledger.ok(waiting).await.is_empty()).await;
-        assert_eq!(rows().await, "2");
-        world.ledger.ok("COMMIT").await;
-    });
-    assert_eq!(rows().await, "3");
-
-    world
-        .ledger
-        .ok("ALTER TABLE ledger_entries ADD CONSTRAINT broken CHECK (false) NOT VALID")
-        .await;
-    assert_has(
-        &session.error("INSERT INTO orders (item) VALUES ('map')").await,
-        "nothing runs without being recorded",
-    );
-    assert_has(&ticket.refusal().await, "nothing runs without being recorded");
-    assert_eq!(rows().await, "3");
-}
-
-#[tokio::test]
-async fn a_gateway_that_cannot_reach_the_ledger_still_cuts_at_the_planned_end() {
-    let mut world = World::start().await;
-    let link = Proxy::to(Postgres::installed().port).await;
-    world.reach_ledger_through(&link).await;
-    let mut session = world.grant("read_only").await.connect().await;
-    link.stall();
-    world.set_clock_ahead(3600);
-    assert_has(&session.hang_up().await, "as planned");
-}
-
-#[tokio::test]
 async fn a_failed_parse_cannot_disguise_the_statement_that_runs() {
     let world = World::start().await;
     let ticket = world.grant("read_write").await;
@@ -173,34 +133,6 @@ async fn sql_in_another_client_encoding_is_shown_as_it_was_meant() {
             (encoding != "SQL_ASCII").then(|| hex::encode(sql)).as_deref()
         );
     }
-}
-
-#[tokio::test]
-async fn no_statement_follows_a_revocation_in_the_ledger_and_none_ran_that_it_lacks() {
-    let world = World::start().await;
-    let ticket = world.grant("read_write").await;
-    let sessions = futures_util::future::join_all((0..6).map(|_| ticket.connect())).await;
-    let write_until_cut = async |session: &Db| {
-        while session.run("INSERT INTO orders (item) VALUES ('more')").await.is_ok() {}
-    };
-    let rows = async || {
-        world
-            .tenant()
-            .db
-            .one("SELECT count(*) FROM orders WHERE item = 'more'")
-            .await
-            .parse::<usize>()
-            .unwrap()
-    };
-    tokio::join!(futures_util::future::join_all(sessions.iter().map(write_until_cut)), async {
-        until("some rows", async || rows().await > 300).await;
-        ticket.revoke(&world).await;
-    });
-    ticket.reaches(&world, "ended").await;
-    let leaves = ticket.leaves(&world).await;
-    let revoked = leaves.iter().position(|leaf| leaf["event"] == "ticket.revoked").unwrap();
-    assert!(leaves[revoked..].iter().all(|leaf| leaf["event"] != "statement.executed"));
-    assert!(ticket.finished_statements(&world).await.len() >= rows().await);
 }
 
 #[tokio::test]

@@ -12,7 +12,7 @@ use crate::support::*;
 const MARK: &str = "WALLED";
 
 /// Opens a ticket with all that it asks for ticked.
-async fn open(world: &World, request: Value) -> Ticket {
+pub async fn open(world: &World, request: Value) -> Ticket {
     let ticket = world.request(request).await;
     let asked = ticket.get(world).await;
     let mut boxes = vec![];
@@ -24,7 +24,7 @@ async fn open(world: &World, request: Value) -> Ticket {
     ticket.with_credentials(world).await
 }
 
-async fn end(world: &World, ticket: &Ticket) {
+pub async fn end(world: &World, ticket: &Ticket) {
     ticket.revoke(world).await;
     ticket.reaches(world, "ended").await;
 }
@@ -43,7 +43,7 @@ async fn all_that_is_readable(session: &Db) -> String {
     session.ok(&queries.join("; ")).await.join(" ")
 }
 
-async fn hide(world: &World, columns: &[&str]) -> Ran {
+pub async fn hide(world: &World, columns: &[&str]) -> Ran {
     world.run(&[&["database", "hide", "scott", "orders"], columns].concat()).await
 }
 

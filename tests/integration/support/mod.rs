@@ -1,7 +1,9 @@
+mod any_database;
 #[path = "../../../src/demo/cluster.rs"]
 mod cluster;
 mod crowd;
 mod http;
+mod mysql;
 mod nginx;
 mod oci;
 mod pgbouncer;
@@ -10,6 +12,7 @@ mod proxy;
 mod ran;
 mod raw;
 mod record;
+mod session;
 mod shop;
 mod smtp;
 mod ssh_key;
@@ -23,6 +26,8 @@ use std::time::{Duration, Instant};
 
 pub use crowd::Crowd;
 pub use http::{Browser, Reply, send};
+#[allow(unused_imports, reason = "the benchmark uses only some")]
+pub use mysql::{Flavour, Mysql, MysqlTenant, RDS_PRIVILEGES, mysql_account_of};
 pub use nginx::nginx;
 pub use oci::{ADMIN, DATABASE, Oci, SECRET, oci_config};
 pub use pgbouncer::PgBouncer;
@@ -32,6 +37,7 @@ pub use ran::Ran;
 pub use raw::Raw;
 pub use record::{file_of, leaves_of, lines_of};
 pub use serde_json::{Value, json};
+pub use session::Session;
 pub use shop::*;
 pub use smtp::{Mail, Smtp};
 #[allow(unused_imports, reason = "the benchmark uses none of them")]
@@ -167,3 +173,37 @@ macro_rules! with_both_servers {
     };
 }
 pub(crate) use with_both_servers;
+
+/// Runs `async fn $test(world: World)` through both of the gateway's protocols.
+macro_rules! on_both_protocols {
+    ($test:ident) => {
+        mod $test {
+            use crate::support::*;
+            on_every_target!($test, postgres, installed, start_on);
+
+            #[tokio::test]
+            async fn mysql() {
+                super::$test(World::start_on_mysql(Flavour::Mariadb).await).await;
+            }
+        }
+    };
+}
+pub(crate) use on_both_protocols;
+
+/// Runs `async fn $test(flavour: Flavour)` for MySQL and for MariaDB.
+macro_rules! on_both_flavours {
+    ($test:ident) => {
+        mod $test {
+            #[tokio::test]
+            async fn mysql() {
+                super::$test(crate::support::Flavour::Mysql).await;
+            }
+
+            #[tokio::test]
+            async fn mariadb() {
+                super::$test(crate::support::Flavour::Mariadb).await;
+            }
+        }
+    };
+}
+pub(crate) use on_both_flavours;

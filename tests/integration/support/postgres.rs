@@ -249,6 +249,12 @@ impl Postgres {
         Db::connect(&self.url(database)).await.unwrap()
     }
 
+    /// An option of CREATE DATABASE that takes little over half the CPU time. PostgreSQL 14 has no other way.
+    pub fn quick_copy(&self) -> &'static str {
+        let version = std::fs::read_to_string(self.folder.join("data/PG_VERSION")).unwrap();
+        if version.trim() == "14" { "" } else { "STRATEGY FILE_COPY" }
+    }
+
     /// A database with an owner of its own, and a managing role that is no superuser.
     pub async fn tenant(&self) -> Tenant {
         self.tenant_with("").await
@@ -265,7 +271,9 @@ impl Postgres {
                  CREATE ROLE {owner}; GRANT {owner} TO {manager} WITH ADMIN OPTION"
             ))
             .await;
-        server.ok(&format!("CREATE DATABASE {name} OWNER {owner} {options}")).await;
+        server
+            .ok(&format!("CREATE DATABASE {name} OWNER {owner} {options} {}", self.quick_copy()))
+            .await;
         let tenant =
             Tenant { db: self.superuser(&name).await, port: self.port, name, owner, manager };
         tenant

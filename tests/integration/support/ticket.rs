@@ -7,6 +7,7 @@ pub struct Ticket {
     /// The ticket's user at the gateway, and its role in the database.
     pub user: String,
     credentials: Value,
+    scheme: &'static str,
 }
 
 impl Ticket {
@@ -15,6 +16,7 @@ impl Ticket {
             id: id.into(),
             user: format!("glassgate_{}", id.replace('-', "")),
             credentials: Value::Null,
+            scheme: "postgres",
         }
     }
 
@@ -123,8 +125,11 @@ impl Ticket {
     }
 
     pub async fn with_credentials(mut self, world: &World) -> Self {
-        self.reaches(world, "active").await;
+        let target = self.reaches(world, "active").await["target"].take();
         self.credentials = world.api("POST", &self.path("/credentials")).await.expect(200).json();
+        if target == "mysql" {
+            (self.scheme, self.user) = ("mysql", self.credential("user"));
+        }
         self
     }
 
@@ -145,11 +150,16 @@ impl Ticket {
     pub fn url_at(&self, port: u16) -> String {
         let [user, password, host, database] =
             ["user", "password", "host", "database"].map(|name| self.credential(name));
-        format!("postgres://{user}:{password}@{host}:{port}/{database}")
+        format!("{}://{user}:{password}@{host}:{port}/{database}", self.scheme)
     }
 
     pub async fn connect(&self) -> Db {
         Db::connect(&self.url()).await.unwrap()
+    }
+
+    /// Like `connect`, for any protocol.
+    pub async fn session(&self) -> Session {
+        Session::connect(&self.url()).await.unwrap()
     }
 
     /// The role from which its account has its rights.
@@ -161,7 +171,7 @@ impl Ticket {
 
     /// Why the gateway does not let this ticket in.
     pub async fn refusal(&self) -> String {
-        Db::connect(&self.url()).await.err().expect("the ticket still lets its operator in")
+        Session::connect(&self.url()).await.err().expect("the ticket still lets its operator in")
     }
 
     pub async fn psql(&self, script: impl AsRef<[u8]>) -> Ran {

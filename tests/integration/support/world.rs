@@ -30,6 +30,8 @@ pub struct World {
     pub clock: Clock,
     server: Option<Server>,
     pub tenant: Option<Tenant>,
+    /// In place of `tenant`. A server's `gateway_port` is then the port for its flavour.
+    pub mysql: Option<MysqlTenant>,
 }
 
 /// The wall clock of the programs that a world starts.
@@ -130,8 +132,9 @@ impl World {
         let server = postgres.superuser("postgres").await;
         server
             .ok(&format!(
-                "CREATE DATABASE {ledger_name} TEMPLATE {}",
-                template.unwrap_or("template1")
+                "CREATE DATABASE {ledger_name} TEMPLATE {} {}",
+                template.unwrap_or("template1"),
+                postgres.quick_copy()
             ))
             .await;
         let membership = template.map(|role| format!("IN ROLE {role}")).unwrap_or_default();
@@ -170,6 +173,7 @@ impl World {
             clock: Clock::Movable,
             server: None,
             tenant: None,
+            mysql: None,
         };
         world.set_clock_ahead(0);
         world
@@ -203,8 +207,8 @@ impl World {
 
     /// Adds or updates the customer's database `orders`.
     pub async fn database(&self, verb: &str, slug: &str, url: &str) -> Ran {
-        Ran::of(self.command().args(["database", verb, slug, "orders", "--postgres-url", "-"]), url)
-            .await
+        let flag = if url.starts_with("mysql") { "--mysql-url" } else { "--postgres-url" };
+        Ran::of(self.command().args(["database", verb, slug, "orders", flag, "-"]), url).await
     }
 
     pub fn command(&self) -> Command {
@@ -241,6 +245,10 @@ impl World {
         std::fs::read_to_string(self.folder.path().join("clock")).unwrap().trim().parse().unwrap()
     }
 
+    fn gateway_setting(&self) -> &'static str {
+        self.mysql.as_ref().map_or("GATEWAY_LISTEN", |tenant| tenant.flavour.gateway_setting())
+    }
+
     /// `glassgate serve`, writing to this world's log.
     pub fn serve_command(&self, listen: &str, gateway_listen: &str) -> Command {
         let log = std::fs::File::options()
@@ -249,7 +257,11 @@ impl World {
             .open(self.folder.path().join("log"))
             .unwrap();
         let mut command = self.command();
-        command.args(["serve", "--listen", listen, "--gateway-listen", gateway_listen]);
+        command.args(["serve", "--listen", listen]).env("GLASSGATE_GATEWAY_LISTEN", "127.0.0.1:0");
+        command.arg(format!(
+            "--{}={gateway_listen}",
+            self.gateway_setting().to_lowercase().replace('_', "-")
+        ));
         command.stdout(log.try_clone().unwrap()).stderr(log);
         command
     }
@@ -279,8 +291,9 @@ impl World {
 
     pub async fn restart(&mut self) {
         self.kill().await;
-        self.server =
-            Some(self.serve(&self.settings["LISTEN"], &self.settings["GATEWAY_LISTEN"]).await);
+        self.server = Some(
+            self.serve(&self.settings["LISTEN"], &self.settings[self.gateway_setting()]).await,
+        );
     }
 
     pub async fn reach_ledger_through(&mut self, link: &Proxy) {

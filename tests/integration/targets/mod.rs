@@ -1,5 +1,6 @@
 //! Each kind of target.
 
 mod application;
+mod mysql;
 mod oracle;
 mod postgres;

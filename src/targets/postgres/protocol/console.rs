@@ -5,9 +5,7 @@ use tokio::io::AsyncWriteExt;
 
 use super::relay::MESSAGE_LIMIT;
 use super::upstream;
-use crate::targets::console::{
-    Answer, BYTES_SHOWN, RESULTS_SHOWN, ROWS_SHOWN, ResultSet, shortened,
-};
+use crate::targets::console::{Answer, RESULTS_SHOWN, ResultSet, shortened};
 use crate::targets::credentials::GatewayCredentials;
 use crate::targets::postgres::wire::frame::{Body, Frame, startup_packet};
 use crate::tcp::Stream;
@@ -56,7 +54,7 @@ pub async fn run(
     }
     gateway.inbox.clear();
     gateway.stream.write_all(Frame::new(b'Q', &[sql.as_bytes(), b"\0"]).bytes()).await?;
-    let (mut result, mut bytes_shown) = (ResultSet::default(), 0);
+    let mut result = ResultSet::default();
     loop {
         let frame = Frame::read(&mut gateway.stream, &mut gateway.inbox, MESSAGE_LIMIT).await?;
         let mut body = frame.body();
@@ -65,19 +63,14 @@ pub async fn run(
                 result.columns =
                     (0..body.u16()?).map(|_| column(&mut body)).collect::<Result<_>>()?
             }
-            b'D' if result.rows.len() < ROWS_SHOWN && bytes_shown < BYTES_SHOWN => {
-                let row: Vec<_> = (0..body.u16()?)
-                    .map(|_| Ok(body.value()?.map(shortened)))
-                    .collect::<Result<_>>()?;
-                bytes_shown +=
-                    row.iter().map(|cell| 16 + cell.as_ref().map_or(0, String::len)).sum::<usize>();
-                result.rows.push(row);
-            }
-            b'D' | b'd' => result.rows_left_out += 1,
+            b'D' => answer.add_row(
+                &mut result,
+                (0..body.u16()?).map(|_| body.value()).collect::<Result<_, _>>()?,
+            ),
+            b'd' => result.rows_left_out += 1,
             b'C' => {
                 result.command = shortened(body.string()?);
-                answer.results.push(std::mem::take(&mut result));
-                answer.results.truncate(RESULTS_SHOWN);
+                answer.add_result(std::mem::take(&mut result));
             }
             b'G' => {
                 gateway
@@ -100,7 +93,7 @@ pub async fn run(
                         "The error undid the statements before it, back to the last COMMIT.".into(),
                     );
                 } else if body.u8()? == b'T' {
-                    answer.messages.push("The transaction was left open, and so was rolled back. End it with COMMIT in the same run.".into());
+                    answer.messages.push(Answer::LEFT_OPEN.into());
                 }
                 return Ok(());
             }

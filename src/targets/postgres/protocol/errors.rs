@@ -1,6 +1,6 @@
 //! A refusal as a PostgreSQL error.
 
-use crate::targets::postgres::wire::frame::{Frame, WireError};
+use crate::targets::postgres::wire::frame::Frame;
 use crate::targets::refusal::{Cause, Refusal};
 
 pub fn error_response(Refusal { cause, message }: &Refusal) -> Frame {
@@ -28,15 +28,4 @@ pub fn error_response(Refusal { cause, message }: &Refusal) -> Frame {
             b"\0\0",
         ],
     )
-}
-
-impl From<WireError> for Refusal {
-    fn from(error: WireError) -> Self {
-        let cause = match error {
-            WireError::Malformed(_) => Cause::ProtocolViolation,
-            WireError::TooLarge { .. } => Cause::OverALimit,
-            WireError::Closed => Cause::HangUp,
-        };
-        Self::new(cause, error.to_string())
-    }
 }

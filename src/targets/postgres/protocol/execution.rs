@@ -3,9 +3,6 @@
 use crate::domain::Effect;
 use crate::record::outcome::{Finished, Outcome};
 
-/// A query of very many statements keeps only its first command tags.
-const COMMANDS_LENGTH: usize = 500;
-
 /// The traffic since the last statement ended.
 #[derive(Default)]
 pub struct Traffic {
@@ -55,12 +52,7 @@ impl Execution {
         } else if verb == "COPY" {
             self.outcome.rows_returned += rows;
         }
-        match &mut self.outcome.command {
-            None => self.outcome.command = Some(tag.into()),
-            Some(earlier) if earlier.len() < COMMANDS_LENGTH => earlier.extend(["; ", tag]),
-            Some(earlier) if !earlier.ends_with('…') => earlier.push('…'),
-            Some(_) => {}
-        }
+        self.outcome.add_command(tag);
     }
 
     pub fn fail(&mut self, sqlstate: String) {

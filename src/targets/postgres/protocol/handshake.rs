@@ -1,7 +1,6 @@
 //! The operator's side of a connection, from the first packet to the proof of the password.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::BytesMut;
 use pgwire::api::auth::Password;
@@ -14,12 +13,11 @@ use crate::libpq::ALPN;
 use crate::targets::postgres::wire::frame::{Body, Frame, WireError};
 use crate::targets::protocol::GatewayTls;
 use crate::targets::refusal::{Cause, Refusal};
+use crate::targets::wire::hang_up;
 use crate::tcp::Stream;
 
 /// PostgreSQL's own limit on a start-up packet.
 const HANDSHAKE_MESSAGE_LIMIT: usize = 10_000;
-const REST_OF_A_MESSAGE: Duration = Duration::from_secs(10);
-const SILENCE: Duration = Duration::from_millis(500);
 const PROTOCOL_3_0: u32 = 3 << 16;
 const SPECIAL: u16 = 1234;
 const CANCEL: u16 = 5678;
@@ -170,31 +168,11 @@ impl Client {
         self.send(authentication(0, b"").bytes()).await
     }
 
-    /// Lets the client finish sending. Otherwise libpq drops an error that is followed by a hang-up.
-    async fn hear_out(&mut self) {
-        let mut unwanted = vec![0; 64 << 10];
-        while let Ok(Ok(1..)) = tokio::time::timeout(SILENCE, self.stream.read(&mut unwanted)).await
-        {
-        }
-    }
-
     /// Says why, if the client can still be told, and hangs up.
-    pub async fn dismiss(mut self, refusal: Option<Refusal>) {
-        let Some(refusal) =
-            refusal.filter(|refusal| !self.is_mid_message && refusal.cause != Cause::HangUp)
-        else {
-            return;
-        };
-        if refusal.cause == Cause::OverALimit {
-            tokio::time::timeout(REST_OF_A_MESSAGE, self.hear_out()).await.ok();
+    pub async fn dismiss(self, refusal: Option<Refusal>) {
+        if let Some(refusal) = refusal.filter(|_| !self.is_mid_message) {
+            hang_up(self.stream, &refusal, error_response(&refusal).bytes()).await;
         }
-        let goodbye = async {
-            self.send(error_response(&refusal).bytes()).await?;
-            self.stream.shutdown().await?;
-            // Closing with unread input resets the connection, and the client could miss the error.
-            tokio::io::copy(&mut self.stream, &mut tokio::io::sink()).await
-        };
-        tokio::time::timeout(Duration::from_secs(1), goodbye).await.ok();
     }
 }
 

@@ -23,12 +23,15 @@ use self::handshake::Client;
 use self::relay::Relay;
 use self::scram::SaltedPasswords;
 use self::startup::{Opening, Startup};
-pub use self::text::Charset;
+pub use self::text::charset_named;
+#[cfg(fuzzing)]
+pub use self::tracker::fuzz::fuzz;
 use self::upstream::Database;
 use super::{Address, ticket_of_account};
 use crate::targets::Connection;
 use crate::targets::console::Answer;
 use crate::targets::credentials::GatewayCredentials;
+use crate::targets::hint::Hint;
 use crate::targets::protocol::{
     Admission, Backend, Conversation, Ending, GatewayTls, Greeting, Hello, Protocol, Recorder,
 };
@@ -94,11 +97,7 @@ impl Conversation for PostgresConversation {
             Opening::Cancel(key) => return Ok(Greeting::Cancel(key)),
             Opening::Session(startup) => startup,
         };
-        let ticket_id = ticket_of_account(&self.startup.user).ok_or_else(|| {
-            Refusal::denied(
-                "this user belongs to no ticket: copy the command from your ticket's page",
-            )
-        })?;
+        let ticket_id = ticket_of_account(&self.startup.user).ok_or_else(Refusal::no_such_user)?;
         let settings = self.startup.settings.clone();
         let application = settings.get("application_name").cloned();
         Ok(Greeting::Session(Hello { ticket_id, settings, application }))
@@ -111,10 +110,7 @@ impl Conversation for PostgresConversation {
         let Startup { user, database, .. } = &self.startup;
         let names = [&address.database, &admission.ticket.terms.database.name, user];
         if database.as_ref().is_some_and(|asked| !names.contains(&asked)) {
-            return Err(Refusal::denied(format!(
-                "this ticket is for the database {:?} and no other",
-                address.database
-            )));
+            return Err(Refusal::another_database(&address.database));
         }
         Ok(())
     }
@@ -128,7 +124,7 @@ impl Conversation for PostgresConversation {
         let pid = cancel_key.first_chunk().copied().map(i32::from_be_bytes).ok_or_else(|| {
             Refusal::new(Cause::DatabaseUnreachable, "the database did not name its process")
         })?;
-        self.relay.hint = hint::Hint::new(admission);
+        self.relay.hint = Hint::new(admission);
         self.database = Some((address.clone(), database));
         Ok(Backend { pid, cancel_key })
     }

@@ -7,11 +7,12 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::Notify;
 
 use super::handshake::Client;
-use super::hint::{Hint, LONGEST_ERROR};
+use super::hint::{LONGEST_ERROR, explained};
 use super::tracker::{Batch, Tracker};
 use super::upstream::Database;
 use crate::mutex::locked;
 use crate::record::outcome::Finished;
+use crate::targets::hint::Hint;
 use crate::targets::postgres::wire::frame::{Body, Frame, HEADER, WireError, announced_size, fill};
 use crate::targets::protocol::Recorder;
 use crate::targets::refusal::Refusal;
@@ -110,7 +111,7 @@ impl Relay {
             let (ready, error) = self.scan(recorder, &inbox, &mut rest_of_message)?;
             if let Some((hint, size)) = self.hint.as_ref().zip(error) {
                 let (before, error) = inbox[..ready].split_at(ready - size);
-                let explained = hint.added_to(error, locked(&self.tracker).speaks_utf8());
+                let explained = explained(error, hint, locked(&self.tracker).speaks_utf8());
                 *is_mid_message = true;
                 operator
                     .write_all(&[before, explained.as_ref().map_or(error, Frame::bytes)].concat())

@@ -1,76 +1,34 @@
-//! Turns a client's bytes into text that a customer can read.
-
-use std::borrow::Cow;
+//! PostgreSQL's names for encodings, and its binary values as text.
 
 use chrono::{DateTime, NaiveDate, TimeDelta};
-use encoding_rs::Encoding;
 use uuid::Uuid;
 
-use crate::record::statements::{BindValue, StatementText};
+use crate::record::statements::BindValue;
+use crate::targets::charset::Charset;
 
-/// The session's `client_encoding`, if it is one that can be decoded.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Charset(Option<&'static Encoding>);
-
-impl Charset {
-    pub const UTF8: Self = Self(Some(encoding_rs::UTF_8));
-
-    pub fn named(name: &str) -> Self {
-        let label = match name {
-            "UNICODE" | "SQL_ASCII" => "utf-8".into(),
-            "LATIN7" => "iso-8859-13".into(),
-            "LATIN8" => "iso-8859-14".into(),
-            "LATIN9" => "iso-8859-15".into(),
-            "LATIN10" => "iso-8859-16".into(),
-            "WIN866" => "ibm866".into(),
-            "KOI8R" => "koi8-r".into(),
-            "KOI8U" => "koi8-u".into(),
-            "EUC_CN" => "gbk".into(),
-            "UHC" => "euc-kr".into(),
-            _ => name.replace("WIN", "windows-").replace('_', "-"),
-        };
-        Self(Encoding::for_label(label.as_bytes()))
-    }
-
-    fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
-        let encoding = if bytes.is_ascii() { encoding_rs::UTF_8 } else { self.0? };
-        encoding.decode_without_bom_handling_and_without_replacement(bytes)
-    }
-
-    /// For text from the catalog, where a name may have been stored from a database with another encoding.
-    pub fn readable(self, bytes: &[u8]) -> String {
-        let decoded = self.decode(bytes).or_else(|| Self::UTF8.decode(bytes));
-        decoded.map_or_else(|| escaped(bytes), Cow::into_owned)
-    }
-
-    /// Also keeps the raw bytes if they differ from the decoded text, so that the record does not rely
-    /// on decoding.
-    pub fn statement(self, bytes: &[u8]) -> StatementText {
-        let sql: String = self.decode(bytes).map_or_else(|| escaped(bytes), Cow::into_owned);
-        StatementText {
-            sql_bytes: (sql.as_bytes() != bytes).then(|| hex::encode(bytes)),
-            sql,
-            ..StatementText::default()
-        }
-    }
-
-    /// `type_oid` is 0 if the client has neither declared it nor asked for it.
-    pub fn value(self, bytes: &[u8], is_binary: bool, type_oid: u32) -> BindValue {
-        let is_text = !is_binary || matches!(type_oid, 19 | 25 | 114 | 1042 | 1043);
-        let text = if is_text {
-            self.decode(bytes).map(Cow::into_owned)
-        } else {
-            common_binary_value(bytes, type_oid)
-        };
-        text.map_or_else(|| BindValue::Binary { binary: hex::encode(bytes) }, BindValue::Text)
-    }
+pub fn charset_named(name: &str) -> Charset {
+    let label = match name {
+        "UNICODE" | "SQL_ASCII" => "utf-8".into(),
+        "LATIN7" => "iso-8859-13".into(),
+        "LATIN8" => "iso-8859-14".into(),
+        "LATIN9" => "iso-8859-15".into(),
+        "LATIN10" => "iso-8859-16".into(),
+        "WIN866" => "ibm866".into(),
+        "KOI8R" => "koi8-r".into(),
+        "KOI8U" => "koi8-u".into(),
+        "EUC_CN" => "gbk".into(),
+        "UHC" => "euc-kr".into(),
+        _ => name.replace("WIN", "windows-").replace('_', "-"),
+    };
+    Charset::labelled(&label)
 }
 
-fn escaped(bytes: &[u8]) -> String {
-    let shown = |&byte: &u8| {
-        if byte.is_ascii() { char::from(byte).into() } else { format!("\\x{byte:02x}") }
-    };
-    bytes.iter().map(shown).collect()
+/// `type_oid` is 0 if the client has neither declared it nor asked for it.
+pub fn bind_value(charset: Charset, bytes: &[u8], is_binary: bool, type_oid: u32) -> BindValue {
+    if !is_binary || matches!(type_oid, 19 | 25 | 114 | 1042 | 1043) {
+        return charset.value(bytes);
+    }
+    common_binary_value(bytes, type_oid).map_or_else(|| BindValue::binary(bytes), BindValue::Text)
 }
 
 fn common_binary_value(bytes: &[u8], type_oid: u32) -> Option<String> {

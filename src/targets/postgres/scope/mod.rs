@@ -49,7 +49,7 @@ pub async fn tables(
 ) -> Result<Tables> {
     let plan = Plan::read(session, part, hidden).await?;
     let refusal = wall::refusal(session, &plan, &everything()).await?;
-    Ok(Tables { all: plan.tables(), refusal, notes: plan.notes })
+    Ok(Tables { all: plan.tables(), refusal, notes: plan.notes, schemaless: None })
 }
 
 pub async fn refusal(

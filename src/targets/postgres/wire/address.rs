@@ -2,10 +2,10 @@
 
 use percent_encoding::{CONTROLS, percent_decode_str, percent_encode};
 use serde::{Deserialize, Serialize};
-use url::{Host, Url};
 
 use crate::domain::Part;
 use crate::libpq::{SYSTEM_ROOTS, SslMode};
+use crate::targets::url::{Parts, decoded, require_all};
 
 /// Longer would outlast the time that a job has.
 const LONGEST_CONNECT_TIMEOUT: u64 = 120;
@@ -46,13 +46,6 @@ pub fn percent_encoded(name: &[u8]) -> String {
     percent_encode(name, CONTROLS).to_string()
 }
 
-fn decoded(part: &str, encoded: &str) -> Result<String, String> {
-    match percent_decode_str(encoded).decode_utf8() {
-        Ok(text) if !text.contains('\0') => Ok(text.into_owned()),
-        _ => Err(format!("its {part} is not valid text")),
-    }
-}
-
 /// Whether `value` is the last of the `choices`. It must be one of them.
 fn is_last_of(name: &str, value: &str, choices: &[&str]) -> Result<bool, String> {
     match choices.contains(&value) {
@@ -64,25 +57,16 @@ fn is_last_of(name: &str, value: &str, choices: &[&str]) -> Result<bool, String>
 impl Address {
     pub fn parse(typed: &str) -> Result<Self, String> {
         const FORM: &str = "postgres://USER:PASSWORD@HOST:PORT/DATABASE";
-        let url = Url::parse(typed.trim()).map_err(|cause| {
-            format!("is not a URL ({cause}): write {FORM}, and percent-encode any @ : / ? # in the password")
-        })?;
-        if !matches!(url.scheme(), "postgres" | "postgresql") || url.fragment().is_some() {
-            return Err(format!("must have the form {FORM}"));
-        }
-        let path = url.path().trim_start_matches('/');
-        let name: Vec<u8> = percent_decode_str(path).collect();
+        let Parts { host, port, user, password, path, parameters } =
+            Parts::parse(typed, &["postgres", "postgresql"], FORM)?;
+        let name: Vec<u8> = percent_decode_str(&path).collect();
         let is_text = str::from_utf8(&name).is_ok() || name.contains(&0);
         let mut address = Self {
-            host: match url.host() {
-                Some(Host::Ipv6(ip)) => ip.to_string(),
-                Some(host) => decoded("host", &host.to_string())?,
-                None => String::new(),
-            },
-            port: url.port().unwrap_or(5432),
-            user: decoded("user", url.username())?,
-            password: decoded("password", url.password().unwrap_or_default())?,
-            database: if is_text { decoded("database", path)? } else { percent_encoded(&name) },
+            host,
+            port: port.unwrap_or(5432),
+            user,
+            password,
+            database: if is_text { decoded("database", &path)? } else { percent_encoded(&name) },
             database_bytes: (!is_text).then_some(name),
             ssl_mode: SslMode::Prefer,
             ssl_root_cert: None,
@@ -94,9 +78,8 @@ impl Address {
             part: None,
         };
         let (mut ssl_mode, mut certificate, mut key) = (None, None, None);
-        for pair in url.query().unwrap_or_default().split('&').filter(|pair| !pair.is_empty()) {
-            let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
-            let value = decoded("parameter", value)?;
+        for (name, value) in parameters {
+            let name = name.as_str();
             match name {
                 "user" => address.user = value,
                 "password" => address.password = value,
@@ -152,16 +135,7 @@ impl Address {
         {
             return Err("sslnegotiation=direct needs sslmode=require or stricter".into());
         }
-        for (part, value) in
-            [("host", &address.host), ("user", &address.user), ("database", &address.database)]
-        {
-            if value.is_empty() {
-                return Err(format!("names no {part}: write {FORM}"));
-            }
-        }
-        if address.host.contains(['/', ',']) {
-            return Err("must name one host that is reached over TCP".into());
-        }
+        require_all(&address.host, &address.user, &address.database, FORM)?;
         Ok(address)
     }
 

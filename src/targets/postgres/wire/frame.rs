@@ -1,27 +1,12 @@
 //! Splits a byte stream into protocol messages, and reads and writes their fields.
 
 use bytes::{BufMut, Bytes, BytesMut};
-use tokio::io::{AsyncRead, AsyncReadExt};
+use tokio::io::AsyncRead;
 
 use crate::libpq::Rejected;
+pub use crate::targets::wire::{WireError, fill};
 
 pub const HEADER: usize = 5;
-
-#[derive(Debug, thiserror::Error)]
-pub enum WireError {
-    #[error("malformed protocol message: {0}")]
-    Malformed(&'static str),
-    #[error("a message of {size} bytes is over the limit of {limit}")]
-    TooLarge { size: usize, limit: usize },
-    #[error("the connection was closed")]
-    Closed,
-}
-
-impl From<std::io::Error> for WireError {
-    fn from(_: std::io::Error) -> Self {
-        Self::Closed
-    }
-}
 
 /// One whole message: a tag, a length and a body.
 #[derive(Debug, Clone)]
@@ -84,18 +69,6 @@ pub fn announced_size(bytes: &[u8]) -> Result<Option<usize>, WireError> {
     match usize::try_from(i32::from_be_bytes(*length)) {
         Ok(length @ 4..) => Ok(Some(length + 1)),
         _ => Err(WireError::Malformed("its length is impossible")),
-    }
-}
-
-/// Memory grows with the bytes that arrive, never with a length that the peer announces.
-pub async fn fill(
-    from: &mut (impl AsyncRead + Unpin),
-    buffer: &mut BytesMut,
-) -> Result<(), WireError> {
-    buffer.reserve(4096);
-    match from.read_buf(buffer).await? {
-        0 => Err(WireError::Closed),
-        _ => Ok(()),
     }
 }
 

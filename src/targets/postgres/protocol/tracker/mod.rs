@@ -8,6 +8,8 @@
 //! until the database has answered up to it, and a reply that fits no request ends the session.
 
 mod batch;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 #[cfg(test)]
 mod properties;
 mod replies;
@@ -18,8 +20,8 @@ use std::collections::{HashMap, VecDeque};
 pub use self::batch::Batch;
 use super::execution::{Execution, Number, Traffic};
 use super::prepared::{Name, Prepared, PreparedStatements};
-use super::text::Charset;
 use crate::record::outcome::Finished;
+use crate::targets::charset::Charset;
 
 /// The database buffers its confirmations, so they are requested once this much SQL is unconfirmed.
 const UNCONFIRMED_BYTES: usize = 16 << 20;

@@ -4,15 +4,11 @@ use bytes::BytesMut;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::fuzz::{fuzz, open_tracker};
 use super::*;
 use crate::targets::postgres::protocol::startup::Startup;
 use crate::targets::postgres::wire::frame::{Body, Frame, HEADER};
-
-fn open_tracker() -> Tracker {
-    let mut tracker = Tracker::new();
-    tracker.received(b'Z', 6, Body(b"I")).unwrap();
-    tracker
-}
+use crate::targets::wire::damaged;
 
 fn request(rng: &mut StdRng) -> Frame {
     let name: &[u8] = [&b"\0"[..], b"a\0", b"b\0"][rng.random_range(0..3)];
@@ -26,16 +22,6 @@ fn request(rng: &mut StdRng) -> Frame {
         9 => Frame::new(b'E', &[b"\0\0\0\0\0"]),
         _ => Frame::new(b'S', &[]),
     }
-}
-
-fn damaged(rng: &mut StdRng, bytes: &[u8]) -> Vec<u8> {
-    let mut bytes = bytes.to_vec();
-    for _ in 0..rng.random_range(0..4) {
-        let place = rng.random_range(0..bytes.len());
-        bytes[place] = [0, 1, 0x7f, 0xff, rng.random()][rng.random_range(0..5)];
-    }
-    bytes.truncate(rng.random_range(bytes.len() / 2..=2 * bytes.len()));
-    bytes
 }
 
 #[test]
@@ -61,19 +47,10 @@ fn damaged_bytes_are_refused_or_recorded_and_never_slip_through() {
         let mut rng = StdRng::seed_from_u64(seed);
         Startup::parse(Body(&damaged(&mut rng, b"user\0u\0options\0-c a=b\\\0\0"))).ok();
         let whole = request(&mut rng);
-        let (mut buffer, mut batch) =
-            (BytesMut::from(&damaged(&mut rng, whole.bytes())[..]), Batch::default());
-        let Ok(Some(frame)) = Frame::take(&mut buffer, 100) else { continue };
-        let mut tracker = open_tracker();
-        if tracker.sent(&frame, &mut batch).is_err() {
-            refusals += 1;
-            assert!(batch.bytes.is_empty(), "seed {seed}");
-        } else if b"QBFP".contains(&frame.tag()) {
-            assert_eq!(batch.statements.len(), 1, "seed {seed}");
-        }
         let tag = b"123tCIVsGEZSDd"[rng.random_range(0..14)];
-        let reply = damaged(&mut rng, b"\0\x01SELECT 1\0C\0");
-        tracker.received(tag, HEADER + reply.len(), Body(&reply)).ok();
+        let reply = Frame::new(tag, &[&damaged(&mut rng, b"\0\x01SELECT 1\0C\0")]);
+        let stream = [b"\x02", &damaged(&mut rng, whole.bytes())[..], reply.bytes()].concat();
+        refusals += usize::from(!fuzz(&stream));
     }
     assert!(refusals > 1000);
 }

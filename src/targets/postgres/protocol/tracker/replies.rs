@@ -1,7 +1,7 @@
 //! The database's messages. Rows are counted and never looked at.
 
 use super::{Phase, Step, Tracker};
-use crate::targets::postgres::protocol::text::Charset;
+use crate::targets::postgres::protocol::text::charset_named;
 use crate::targets::postgres::wire::frame::{Body, HEADER};
 use crate::targets::refusal::{Cause, Refusal};
 
@@ -49,9 +49,9 @@ impl Tracker {
 
     fn setting_changed(&mut self, name: &[u8], value: &str) {
         match name {
-            b"server_encoding" => self.server_charset = Charset::named(value),
+            b"server_encoding" => self.server_charset = charset_named(value),
             b"client_encoding" => {
-                self.client_charset = (value != "SQL_ASCII").then(|| Charset::named(value))
+                self.client_charset = (value != "SQL_ASCII").then(|| charset_named(value))
             }
             _ => {}
         }

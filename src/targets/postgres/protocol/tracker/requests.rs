@@ -5,6 +5,7 @@ use crate::domain::Effect;
 use crate::record::statements::{BindValue, StatementText};
 use crate::targets::postgres::protocol::execution::Execution;
 use crate::targets::postgres::protocol::prepared::{Prepared, name};
+use crate::targets::postgres::protocol::text::bind_value;
 use crate::targets::postgres::wire::frame::{Body, Frame, WireError};
 use crate::targets::refusal::{Cause, Refusal};
 
@@ -159,7 +160,7 @@ impl Tracker {
             let is_binary =
                 formats.get(place).or(formats.first()).is_some_and(|format| *format != 0);
             Ok(body.value()?.map(|bytes| {
-                self.charset().value(bytes, is_binary, types.get(place).copied().unwrap_or(0))
+                bind_value(self.charset(), bytes, is_binary, types.get(place).copied().unwrap_or(0))
             }))
         };
         places.map(value).collect()

@@ -1,18 +1,14 @@
 //! Matches the commands in a statement's text with the command tags in its outcome.
 
-mod tables;
+use sqlparser::tokenizer::Token;
 
-use sqlparser::dialect::PostgreSqlDialect;
-use sqlparser::parser::Parser;
-use sqlparser::tokenizer::{Token, Tokenizer};
-
+use super::dialect::DIALECT;
 use crate::domain::Effect;
 use crate::domain::data_use::{Step, Touch, UNKNOWN_TABLE, Verb};
+use crate::record::outcome::is_a_denial;
 use crate::record::statements::Statement;
+use crate::targets::table_use::{self, commands, has_word};
 
-/// Longer ones count as unattributed. A syntax tree is dropped by recursion, so its depth needs a limit.
-const LONGEST_TEXT: usize = 256 << 10;
-const MOST_TOKENS: usize = 4000;
 /// These commands touch no data.
 const HARMLESS: [&str; 13] = [
     "SET",
@@ -30,23 +26,6 @@ const HARMLESS: [&str; 13] = [
     "DECLARE",
 ];
 
-/// The tokens of each command, without spaces and comments. Empty if the text cannot be split.
-fn commands(sql: &str) -> Vec<Vec<Token>> {
-    let tokens = (sql.len() <= LONGEST_TEXT)
-        .then(|| Tokenizer::new(&PostgreSqlDialect {}, sql).tokenize().ok());
-    let mut tokens = tokens.flatten().unwrap_or_default();
-    tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
-    tokens
-        .split(|token| *token == Token::SemiColon)
-        .filter(|command| !command.is_empty())
-        .map(<[Token]>::to_vec)
-        .collect()
-}
-
-fn has_word(command: &[Token], wanted: &str) -> bool {
-    command.iter().any(|token| matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted)))
-}
-
 /// A savepoint's name.
 fn last_name(command: &[Token]) -> String {
     match command.last() {
@@ -57,24 +36,14 @@ fn last_name(command: &[Token]) -> String {
 }
 
 fn touch(command: Option<&Vec<Token>>, may_write: bool) -> Touch {
-    let parse = |tokens: &Vec<Token>| {
-        let mut parser = Parser::new(&PostgreSqlDialect {}).with_tokens(tokens.clone());
-        parser.parse_statement().ok().filter(|_| parser.peek_token().token == Token::EOF)
-    };
-    let parsed = command.filter(|tokens| tokens.len() <= MOST_TOKENS).and_then(parse);
-    parsed
-        .and_then(|statement| tables::named_in(&statement))
-        .unwrap_or_else(|| Touch::unknown(may_write))
+    table_use::touch(command, &DIALECT, may_write)
 }
 
 pub fn steps(statement: &Statement) -> Vec<Step> {
     let Some(outcome) = &statement.outcome else { return vec![Step::Unknown] };
     let (mut commands, may_write) =
-        (commands(&statement.text.sql), statement.effect == Effect::Write);
-    let all_tags = outcome.command.as_deref().unwrap_or_default();
-    let tags: Vec<&str> =
-        all_tags.trim_end_matches('…').split("; ").filter(|tag| !tag.is_empty()).collect();
-    let is_cut_short = all_tags.ends_with('…');
+        (commands(&statement.text.sql, &DIALECT), statement.effect == Effect::Write);
+    let (tags, is_cut_short) = outcome.commands();
     // A rule or a function body can hold semicolons, and then nothing lines up.
     if commands.len() < tags.len()
         || commands.len() > tags.len().max(1) && outcome.error.is_none() && !is_cut_short
@@ -134,7 +103,7 @@ pub fn steps(statement: &Statement) -> Vec<Step> {
     }
     match outcome.error.as_deref() {
         _ if is_cut_short || outcome.unanswered => steps.push(Step::Unknown),
-        Some("42501" | "25006") => steps.push(Step::Refused(touch(next, may_write))),
+        Some(error) if is_a_denial(error) => steps.push(Step::Refused(touch(next, may_write))),
         // This is the answer to a write on the view of a shared table.
         Some("55000") if touch(next, may_write).writes.is_some() => {
             steps.push(Step::Refused(touch(next, may_write)))

@@ -1,4 +1,4 @@
-//! Finds the tables and columns that one parsed command names.
+//! Finds the tables and columns that a command names.
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
@@ -8,10 +8,15 @@ use sqlparser::ast::{
     SelectItem, SelectItemQualifiedWildcardKind, SetExpr, Statement, TableFactor, TableObject,
     TableWithJoins, Visit, Visitor,
 };
+use sqlparser::parser::Parser;
+use sqlparser::tokenizer::{Token, Tokenizer};
 
 use crate::domain::data_use::{ALL_COLUMNS, Touch, Verb};
 use crate::domain::scope;
 
+/// Longer ones count as unattributed. A syntax tree is dropped by recursion, so its depth needs a limit.
+const LONGEST_TEXT: usize = 256 << 10;
+const MOST_TOKENS: usize = 4000;
 /// They turn rows into a figure, so their result is not a look at those rows.
 const COUNTING: &[&str] = &[
     "count",
@@ -35,89 +40,26 @@ const COLLECTING: &[&str] = &[
     "json_object_agg",
     "jsonb_object_agg",
     "xmlagg",
+    "group_concat",
+    "json_arrayagg",
+    "json_objectagg",
 ];
-/// PostgreSQL's own functions that read no table. Any other might.
-const PLAIN: &[&str] = &[
-    "abs",
-    "acldefault",
-    "age",
-    "array",
-    "array_length",
-    "array_remove",
-    "array_to_string",
-    "btrim",
-    "cardinality",
-    "ceil",
-    "char_length",
-    "clock_timestamp",
-    "coalesce",
-    "col_description",
-    "concat",
-    "concat_ws",
-    "current_database",
-    "current_date",
-    "current_schema",
-    "current_schemas",
-    "current_setting",
-    "current_timestamp",
-    "current_user",
-    "date",
-    "date_part",
-    "date_trunc",
-    "dense_rank",
-    "encode",
-    "floor",
-    "format",
-    "format_type",
-    "gen_random_uuid",
-    "generate_series",
-    "greatest",
-    "json_build_object",
-    "jsonb_build_object",
-    "jsonb_pretty",
-    "jsonb_set",
-    "lag",
-    "lead",
-    "least",
-    "left",
-    "length",
-    "lower",
-    "lpad",
-    "md5",
-    "now",
-    "nullif",
-    "obj_description",
-    "quote_ident",
-    "random",
-    "rank",
-    "regexp_replace",
-    "replace",
-    "right",
-    "round",
-    "row",
-    "row_number",
-    "row_to_json",
-    "session_user",
-    "set_config",
-    "split_part",
-    "starts_with",
-    "substr",
-    "to_char",
-    "to_json",
-    "to_jsonb",
-    "to_timestamp",
-    "trunc",
-    "unnest",
-    "upper",
-    "user",
-    "version",
-];
+/// What differs between the databases' SQL.
+pub struct Dialect {
+    pub grammar: &'static (dyn sqlparser::dialect::Dialect + Sync),
+    /// A table's one spelling. `None` for one of the system's.
+    pub table: fn(&ObjectName) -> Option<String>,
+    /// Whether it is one of the database's own functions that read no table. Any other might.
+    pub is_plain_function: fn(&str) -> bool,
+    /// Whether one of the system's tables holds values from the others, as the planner's statistics do.
+    pub holds_values: fn(&str) -> bool,
+}
 
 fn folded(name: &Ident) -> String {
     if name.quote_style.is_some() { name.value.clone() } else { name.value.to_ascii_lowercase() }
 }
 
-fn parts(name: &ObjectName) -> Vec<String> {
+pub fn parts(name: &ObjectName) -> Vec<String> {
     name.0.iter().filter_map(|part| part.as_ident()).map(folded).collect()
 }
 
@@ -125,19 +67,9 @@ fn last_part(name: &ObjectName) -> String {
     parts(name).pop().unwrap_or_default()
 }
 
-/// `None` for one of the system's.
-fn table(name: &ObjectName) -> Option<String> {
-    match &parts(name)[..] {
-        [.., schema, _] if matches!(schema.as_str(), "pg_catalog" | "information_schema") => None,
-        [.., schema, name] => Some(scope::table_name(schema, name)),
-        [name] if !name.starts_with("pg_") => Some(scope::quoted(name)),
-        _ => None,
-    }
-}
-
 /// All that is named within a piece of SQL.
-#[derive(Default)]
 struct Names {
+    dialect: &'static Dialect,
     tables: BTreeSet<String>,
     with_names: BTreeSet<String>,
     /// Each with the table or alias before it, if any.
@@ -170,10 +102,9 @@ impl Visitor for Names {
             TableFactor::Table { name, args: Some(_), .. } | TableFactor::Function { name, .. } => {
                 self.functions.push(last_part(name))
             }
-            TableFactor::Table { name, .. } => match table(name) {
+            TableFactor::Table { name, .. } => match (self.dialect.table)(name) {
                 Some(name) => drop(self.tables.insert(name)),
-                // The planner's statistics hold values from the tables.
-                None if last_part(name).starts_with("pg_stats") => self.is_unclear = true,
+                None if (self.dialect.holds_values)(&last_part(name)) => self.is_unclear = true,
                 None => self.uses_catalog = true,
             },
             _ => {}
@@ -199,8 +130,24 @@ impl Visitor for Names {
 }
 
 impl Names {
-    fn within(sql: &impl Visit) -> Self {
-        let mut names = Self::default();
+    fn none(dialect: &'static Dialect) -> Self {
+        let (tables, with_names, columns, functions, queries, statements, uses_catalog, is_unclear) =
+            Default::default();
+        Self {
+            dialect,
+            tables,
+            with_names,
+            columns,
+            functions,
+            queries,
+            statements,
+            uses_catalog,
+            is_unclear,
+        }
+    }
+
+    fn within(sql: &impl Visit, dialect: &'static Dialect) -> Self {
+        let mut names = Self::none(dialect);
         let _ = sql.visit(&mut names);
         names
     }
@@ -211,9 +158,9 @@ impl Names {
 
     fn calls_an_unknown_function(&self) -> bool {
         let is_known = |name: &str| {
-            [COUNTING, COLLECTING, PLAIN].iter().any(|list| list.contains(&name))
-                || name.starts_with("pg_")
-                || name.starts_with("has_")
+            COUNTING.contains(&name)
+                || COLLECTING.contains(&name)
+                || (self.dialect.is_plain_function)(name)
         };
         !self.functions.iter().all(|name| is_known(name))
     }
@@ -227,7 +174,7 @@ fn source(factor: &TableFactor, all: &Names) -> Source {
         TableFactor::Table { name, alias, args: None, .. } => {
             let called =
                 alias.as_ref().map_or_else(|| last_part(name), |alias| folded(&alias.name));
-            (called, table(name).filter(|name| !all.with_names.contains(name)))
+            (called, (all.dialect.table)(name).filter(|name| !all.with_names.contains(name)))
         }
         _ => (String::new(), None),
     }
@@ -241,10 +188,10 @@ fn sources(from: &[TableWithJoins], all: &Names) -> Vec<Source> {
 }
 
 /// Ties each column of a result to its table, where the text alone says which that is.
-fn returned(items: &[SelectItem], sources: &[Source], touch: &mut Touch) {
+fn returned(items: &[SelectItem], sources: &[Source], all: &Names, touch: &mut Touch) {
     let mut is_unclear = false;
     for item in items {
-        let names = Names::within(item);
+        let names = Names::within(item, all.dialect);
         is_unclear |= !names.tables.is_empty() || names.calls(COLLECTING);
         let columns = match item {
             SelectItem::Wildcard(_) => sources
@@ -283,7 +230,7 @@ fn query(query: &Query, all: &Names, touch: &mut Touch) {
             (touch.is_opaque, touch.may_write_unseen) = (true, true)
         }
         SetExpr::Select(select) => {
-            returned(&select.projection, &sources(&select.from, all), touch);
+            returned(&select.projection, &sources(&select.from, all), all, touch);
             let is_grouped =
                 !matches!(&select.group_by, GroupByExpr::Expressions(keys, _) if keys.is_empty());
             if is_grouped {
@@ -295,9 +242,38 @@ fn query(query: &Query, all: &Names, touch: &mut Touch) {
     }
 }
 
+/// The tokens of each command, without spaces and comments. Empty if the text cannot be split.
+pub fn commands(sql: &str, dialect: &Dialect) -> Vec<Vec<Token>> {
+    let tokens =
+        (sql.len() <= LONGEST_TEXT).then(|| Tokenizer::new(dialect.grammar, sql).tokenize().ok());
+    let mut tokens = tokens.flatten().unwrap_or_default();
+    tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
+    tokens
+        .split(|token| *token == Token::SemiColon)
+        .filter(|command| !command.is_empty())
+        .map(<[Token]>::to_vec)
+        .collect()
+}
+
+pub fn has_word(command: &[Token], wanted: &str) -> bool {
+    command.iter().any(|token| matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted)))
+}
+
+pub fn parsed(command: &[Token], dialect: &Dialect) -> Option<Statement> {
+    let tokens = (command.len() <= MOST_TOKENS).then(|| command.to_vec())?;
+    let mut parser = Parser::new(dialect.grammar).with_tokens(tokens);
+    parser.parse_statement().ok().filter(|_| parser.peek_token().token == Token::EOF)
+}
+
+pub fn touch(command: Option<&Vec<Token>>, dialect: &'static Dialect, may_write: bool) -> Touch {
+    command
+        .and_then(|tokens| named_in(&parsed(tokens, dialect)?, dialect))
+        .unwrap_or_else(|| Touch::unknown(may_write))
+}
+
 /// `None` for a command that is not about rows, such as DO or ALTER TABLE.
-pub fn named_in(statement: &Statement) -> Option<Touch> {
-    let all = Names::within(statement);
+fn named_in(statement: &Statement, dialect: &'static Dialect) -> Option<Touch> {
+    let (all, table) = (Names::within(statement, dialect), dialect.table);
     // The second statement is a write within WITH, whose rows the database does not count.
     let may_write_unseen = all.statements > 1 || all.calls_an_unknown_function();
     let uses: BTreeSet<String> = &all.tables - &all.with_names;
@@ -310,7 +286,7 @@ pub fn named_in(statement: &Statement) -> Option<Touch> {
         may_write_unseen,
         ..Touch::default()
     };
-    let of_factor = |factor: &TableFactor| source(factor, &Names::default());
+    let of_factor = |factor: &TableFactor| source(factor, &Names::none(dialect));
     let (verb, target, columns, returning) = match statement {
         Statement::Query(inner) | Statement::Copy { source: CopySource::Query(inner), .. } => {
             query(inner, &all, &mut touch);
@@ -331,15 +307,16 @@ pub fn named_in(statement: &Statement) -> Option<Touch> {
         }
         Statement::Insert(insert) => {
             let TableObject::TableName(name) = &insert.table else { return None };
-            // With ON CONFLICT, the count is of added and changed rows together.
-            let verb = if insert.on.as_ref().is_some_and(|on| on.to_string().contains("DO UPDATE"))
-            {
-                Verb::Change
-            } else {
-                Verb::Add
-            };
+            // Then the count is of added and changed rows together.
+            let updates = |on: String| on.contains("DO UPDATE") || on.contains("KEY UPDATE");
+            let may_change =
+                insert.replace_into || insert.on.as_ref().is_some_and(|on| updates(on.to_string()));
+            let verb = if may_change { Verb::Change } else { Verb::Add };
             (verb, (last_part(name), table(name)), BTreeSet::new(), &insert.returning)
         }
+        // These may write to any of the tables that they join.
+        Statement::Update(update) if !update.table.joins.is_empty() => return None,
+        Statement::Delete(delete) if !delete.tables.is_empty() => return None,
         Statement::Update(update) => {
             let set = update.assignments.iter().flat_map(|assignment| match &assignment.target {
                 AssignmentTarget::ColumnName(name) => std::slice::from_ref(name),
@@ -354,7 +331,8 @@ pub fn named_in(statement: &Statement) -> Option<Touch> {
         }
         Statement::Delete(delete) => {
             let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &delete.from;
-            (Verb::Delete, of_factor(&from.first()?.relation), BTreeSet::new(), &delete.returning)
+            let [only] = &from[..] else { return None };
+            (Verb::Delete, of_factor(&only.relation), BTreeSet::new(), &delete.returning)
         }
         Statement::Merge(merge) => (Verb::Change, of_factor(&merge.table), BTreeSet::new(), &None),
         _ => return None,
@@ -362,7 +340,7 @@ pub fn named_in(statement: &Statement) -> Option<Touch> {
     let name = target.1.clone()?;
     touch.uses.remove(&name);
     if let Some(items) = returning {
-        returned(items, &[target], &mut touch);
+        returned(items, &[target], &all, &mut touch);
     }
     Some(Touch { writes: Some((verb, name, columns)), ..touch })
 }

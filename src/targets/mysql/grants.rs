@@ -1,0 +1,125 @@
+//! The privileges of each access type, and how an account gets exactly those that its ticket should have.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+
+use super::flavour::Flavour;
+use super::manager::Manager;
+use super::names::{from_anywhere, literal, quoted};
+use crate::domain::AccessType;
+
+/// `admin` gets none of `TRIGGER`, `EVENT`, `CREATE ROUTINE` and `CREATE VIEW`: what they make runs later, unrecorded.
+pub fn privileges(access_type: AccessType) -> &'static [&'static str] {
+    const ALL: [&str; 13] = [
+        "SELECT",
+        "SHOW VIEW",
+        "INSERT",
+        "UPDATE",
+        "DELETE",
+        "CREATE",
+        "DROP",
+        "ALTER",
+        "INDEX",
+        "REFERENCES",
+        "CREATE TEMPORARY TABLES",
+        "LOCK TABLES",
+        "EXECUTE",
+    ];
+    match access_type {
+        AccessType::ReadOnly => &ALL[..2],
+        AccessType::ReadWrite => &ALL[..4],
+        AccessType::Admin => &ALL,
+    }
+}
+
+/// One privilege. Without a table it is on the database, and without a column on the table.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Grant {
+    pub database: String,
+    pub table: String,
+    pub column: String,
+    pub privilege: String,
+}
+
+impl Grant {
+    fn object(&self) -> String {
+        let table = if self.table.is_empty() { "*".into() } else { quoted(&self.table) };
+        format!("{}.{table}", quoted(&self.database))
+    }
+}
+
+impl Manager {
+    /// The database's name for a grant on all of it. There `_` and `%` are wildcards, unless `partial_revokes` is on.
+    pub async fn database_pattern(&mut self) -> Result<String> {
+        let setting = "SHOW GLOBAL VARIABLES LIKE 'partial_revokes'";
+        let is_literal = self.flavour == Flavour::Mysql
+            && self.rows(setting).await?.iter().any(|[_, value]| value == "ON");
+        let escape = |name: String, special| name.replace(special, &format!("\\{special}"));
+        Ok(if is_literal {
+            self.database.clone()
+        } else {
+            ['\\', '_', '%'].into_iter().fold(self.database.clone(), escape)
+        })
+    }
+
+    pub async fn on_the_database(&mut self, access_type: AccessType) -> Result<BTreeSet<Grant>> {
+        let database = self.database_pattern().await?;
+        let grant = |privilege: &&str| Grant {
+            database: database.clone(),
+            table: String::new(),
+            column: String::new(),
+            privilege: privilege.to_string(),
+        };
+        Ok(privileges(access_type).iter().map(grant).collect())
+    }
+
+    async fn grants_of(&mut self, user: &str) -> Result<BTreeSet<Grant>> {
+        let levels = [
+            ("user", "'*', '', ''"),
+            ("schema", "table_schema, '', ''"),
+            ("table", "table_schema, table_name, ''"),
+            ("column", "table_schema, table_name, column_name"),
+        ];
+        let (grantee, mut grants) = (literal(&format!("'{user}'@'%'")), BTreeSet::new());
+        for (level, names) in levels {
+            let sql = format!(
+                "SELECT {names}, privilege_type FROM information_schema.{level}_privileges
+                 WHERE HEX(grantee) = HEX({grantee}) AND privilege_type <> 'USAGE'"
+            );
+            let rows = self.rows(&sql).await?.into_iter();
+            grants.extend(rows.map(|[database, table, column, privilege]| Grant {
+                database,
+                table,
+                column,
+                privilege,
+            }));
+        }
+        Ok(grants)
+    }
+
+    /// If the account has more than `wanted`, its sessions are ended, because they keep what they had on the database.
+    pub async fn grant_exactly(&mut self, user: &str, wanted: &BTreeSet<Grant>) -> Result<()> {
+        let (account, mut present) = (from_anywhere(user), self.grants_of(user).await?);
+        if !present.is_subset(wanted) {
+            self.revoke_all(&account).await?;
+            self.kill_sessions_of(user).await?;
+            present.clear();
+        }
+        let mut missing: BTreeMap<String, BTreeMap<&str, Vec<String>>> = BTreeMap::new();
+        for grant in wanted.difference(&present) {
+            let columns =
+                missing.entry(grant.object()).or_default().entry(&grant.privilege).or_default();
+            columns.extend((!grant.column.is_empty()).then(|| quoted(&grant.column)));
+        }
+        for (object, privileges) in missing {
+            let listed = |(privilege, columns): (&str, Vec<String>)| match columns.is_empty() {
+                true => privilege.to_owned(),
+                false => format!("{privilege} ({})", columns.join(", ")),
+            };
+            let privileges: Vec<String> = privileges.into_iter().map(listed).collect();
+            self.run(&format!("GRANT {} ON {object} TO {account}", privileges.join(", "))).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,106 @@
+//! Tells one database from every other. MySQL gives it no id, so enrolment leaves a mark on its server.
+//!
+//! The mark is a locked account with no rights, whose host names the database and a random number. A replica
+//! has it, and an earlier copy does not.
+
+use anyhow::{Result, ensure};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use super::Address;
+use super::manager::Manager;
+use super::names::account;
+use super::wire::packet::ServerError;
+use crate::keys::sha256;
+use crate::targets::{Account, Marking, Position, Whereabouts};
+
+const MARK_USER: &str = "glassgate_mark";
+const UNMARKED: &str = "unmarked";
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-');
+
+/// The mark and the database's name, from an identity such as `mysql:3f2a…/shop`.
+fn parts(identity: &str) -> (&str, &str) {
+    identity.split_once(':').and_then(|(_, rest)| rest.split_once('/')).unwrap_or_default()
+}
+
+pub fn database_of(identity: &str) -> String {
+    percent_decode_str(parts(identity).1).decode_utf8_lossy().into()
+}
+
+impl Manager {
+    fn database_key(&self) -> String {
+        hex::encode(&sha256(&[self.database.as_bytes()])[..8])
+    }
+
+    /// Its number and its value. Marks are numbered so that the newest counts, and none has to be dropped.
+    async fn latest_mark(&mut self) -> Result<(u32, String)> {
+        let sql = format!(
+            "SELECT MAX(host) FROM mysql.user WHERE user = '{MARK_USER}' AND host LIKE '{}.%'",
+            self.database_key()
+        );
+        Ok(match self.value(&sql).await?.split('.').collect::<Vec<_>>()[..] {
+            [_, number, mark, _] => (number.parse()?, mark.into()),
+            _ => (0, UNMARKED.into()),
+        })
+    }
+
+    pub async fn identity(&mut self) -> Result<String> {
+        let (_, mark) = self.latest_mark().await?;
+        Ok(format!("{}:{mark}/{}", self.flavour, utf8_percent_encode(&self.database, ESCAPED)))
+    }
+
+    pub async fn is_on_primary_of(&mut self, identity: &str) -> Result<bool> {
+        Ok(!self.is_read_only && self.identity().await? == identity)
+    }
+
+    pub async fn require_primary_of(&mut self, identity: &str) -> Result<()> {
+        ensure!(
+            self.is_on_primary_of(identity).await?,
+            "the enrolled address no longer leads to the enrolled server, or that is read-only"
+        );
+        Ok(())
+    }
+
+    /// A copy of the files has the server's own id too, so the host, the port and the start count as well.
+    pub async fn position(&mut self) -> Result<Position> {
+        let (id, schema) = self
+            .flavour
+            .either(("@@server_uuid", "performance_schema"), ("@@server_id", "information_schema"));
+        let sql = format!(
+            "SELECT CONCAT_WS(' ', {id}, @@hostname, @@port, ROUND(UNIX_TIMESTAMP() - variable_value))
+             FROM {schema}.global_status WHERE variable_name = 'Uptime'"
+        );
+        let server = self.value(&sql).await?;
+        ensure!(!server.is_empty(), "the server does not say when it started");
+        Ok(Position { run: format!("{server} {}", self.database_key()), log: None })
+    }
+}
+
+pub async fn locate(address: &Address, identity: &str) -> Whereabouts {
+    let mut manager = match Manager::connect(address).await {
+        Ok(manager) => manager,
+        Err(error) if error.is::<ServerError>() => return Whereabouts::Refused,
+        Err(_) => return Whereabouts::Absent,
+    };
+    match manager.is_on_primary_of(identity).await {
+        Ok(true) => manager.position().await.map_or(Whereabouts::Refused, Whereabouts::Running),
+        Ok(false) => Whereabouts::Absent,
+        Err(_) => Whereabouts::Refused,
+    }
+}
+
+pub async fn mark(address: &Address, found: &str, marking: Marking<'_>) -> Result<String> {
+    let mut manager = Manager::connect(address).await?;
+    // The lock makes the second of two concurrent enrolments find the first one's mark.
+    manager.lock(MARK_USER).await?;
+    let present = manager.identity().await?;
+    let mark = match marking {
+        _ if present != found => return Ok(present),
+        Marking::IfUnmarked if parts(found).0 != UNMARKED => return Ok(present),
+        Marking::IfUnmarked | Marking::Anew => hex::encode(rand::random::<[u8; 8]>()),
+        Marking::Restore(identity) => parts(identity).0.into(),
+    };
+    let number = manager.latest_mark().await?.0 + 1;
+    let host = format!("{}.{number:04}.{mark}.invalid", manager.database_key());
+    manager.create_locked(&account(MARK_USER, &host), &Account::generate().target_password).await?;
+    manager.identity().await
+}

@@ -1,0 +1,93 @@
+//! Lists the tickets' accounts and their sessions on a server.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+
+use super::Address;
+use super::accounts::native_hash;
+use super::flavour::Flavour;
+use super::manager::{Manager, NEEDS_PROCESS};
+use super::names::{PREFIX, literal, ticket_of_account};
+use crate::domain::{State, UnapprovedAccess, UnapprovedKind};
+use crate::targets::{Live, Observation, SeenAccount, SeenSession};
+
+/// Glassgate gives no account a role or a global privilege, so one that has any is every database's concern.
+fn accounts_query(manager: &Manager) -> String {
+    let (is_locked, has_a_role) = manager.flavour.either(
+        ("account_locked = 'Y'", "mysql.role_edges r WHERE r.to_user = u.user"),
+        (
+            "(SELECT JSON_EXTRACT(priv, '$.account_locked') = 'true' FROM mysql.global_priv g WHERE g.user = u.user AND g.host = u.host)",
+            "mysql.roles_mapping r WHERE r.user = u.user",
+        ),
+    );
+    let database = literal(&manager.database);
+    format!(
+        "SELECT user, {is_locked}, authentication_string,
+                'Y' IN (select_priv, insert_priv, update_priv, delete_priv, drop_priv, alter_priv) OR EXISTS (SELECT 1 FROM {has_a_role})
+                OR EXISTS (SELECT 1 FROM mysql.db d WHERE d.user = u.user AND (d.db = {database} OR {database} LIKE d.db ESCAPE '\\'))
+                OR EXISTS (SELECT 1 FROM mysql.tables_priv t WHERE t.user = u.user AND t.db = {database})
+         FROM mysql.user u WHERE user LIKE '{PREFIX}%' AND CHAR_LENGTH(user) = 32"
+    )
+}
+
+pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result<Observation> {
+    let mut manager = Manager::connect(address).await?;
+    manager.require_primary_of(identity).await?;
+    manager.run(NEEDS_PROCESS).await?;
+    let mut observation =
+        Observation { position: Some(manager.position().await?), ..Observation::default() };
+    let active: Vec<&Live> =
+        live.iter().filter(|live| live.ticket.state == State::Active).collect();
+    observation.closed = active.iter().map(|live| live.ticket.id).collect();
+
+    // Whether each can be used, and whether it has rights here.
+    let mut seen: BTreeMap<String, (bool, bool)> = BTreeMap::new();
+    for [name, is_locked, hash, has_rights_here] in manager.rows(&accounts_query(&manager)).await? {
+        let Some(ticket_id) = ticket_of_account(&name) else { continue };
+        let (is_open, known) = (is_locked != "1", seen.entry(name.clone()).or_default());
+        *known = (known.0 || is_open, known.1 || has_rights_here == "1");
+        observation.closed.retain(|id| !is_open || *id != ticket_id);
+        let is_changed = |live: &&Live| {
+            live.ticket.id == ticket_id && hash != native_hash(&live.account.target_password)
+        };
+        if is_open && manager.flavour == Flavour::Mariadb && active.iter().any(is_changed) {
+            let (kind, ticket) = (UnapprovedKind::ChangedPassword, Some(ticket_id));
+            observation.unapproved.push(UnapprovedAccess {
+                kind,
+                account: name,
+                ticket,
+                access_type: None,
+                since: None,
+                client: None,
+            });
+        }
+    }
+    let sql = format!(
+        "SELECT id, user, host, {} FROM information_schema.processlist WHERE user LIKE '{PREFIX}%' ORDER BY user, id",
+        manager.is_ours("db")
+    );
+    for [id, account, client, is_here] in manager.rows(&sql).await? {
+        let Some(ticket_id) = ticket_of_account(&account) else { continue };
+        // The session of an account that was dropped keeps its rights.
+        let known = seen.entry(account.clone()).or_default();
+        *known = (true, known.1 || is_here == "1");
+        let client = client.rsplit_once(':').map_or(&*client, |(host, _port)| host).into();
+        observation.sessions.push(SeenSession {
+            ticket_id,
+            account,
+            pid: id.parse::<u64>()? as i32,
+            client: Some(client),
+            since: None,
+        });
+    }
+    for (name, (is_usable, has_rights_here)) in seen {
+        let list = if is_usable { &mut observation.accounts } else { &mut observation.leftovers };
+        list.extend(ticket_of_account(&name).map(|ticket_id| SeenAccount {
+            ticket_id,
+            name,
+            has_rights_here,
+        }));
+    }
+    Ok(observation)
+}

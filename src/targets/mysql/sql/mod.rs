@@ -1,0 +1,7 @@
+//! What the gateway reads from a statement's text before it runs.
+
+pub mod effect;
+pub mod guard;
+mod words;
+
+pub use self::words::kill_target;

@@ -1,0 +1,166 @@
+//! What each access type can do, and that it ends.
+
+use crate::scope::end;
+use crate::support::*;
+
+on_both_flavours!(each_access_type_has_its_rights_in_one_database_and_leaves_nothing);
+async fn each_access_type_has_its_rights_in_one_database_and_leaves_nothing(flavour: Flavour) {
+    prove_the_access_types(&World::start_on_mysql(flavour).await).await;
+}
+
+#[tokio::test]
+async fn the_same_holds_on_mysql_8_0_with_partial_revokes_and_no_tls() {
+    let server = Flavour::OldestMysql.private(&["--partial-revokes", "--skip-ssl"]).await;
+    let tenant = server.bare_tenant().await;
+    tenant
+        .db
+        .ok(&format!(
+            "GRANT {RDS_PRIVILEGES}, CONNECTION_ADMIN ON *.* TO {} WITH GRANT OPTION",
+            tenant.manager
+        ))
+        .await;
+    prove_the_access_types(&World::start_with_mysql(tenant).await).await;
+}
+
+async fn prove_the_access_types(world: &World) {
+    let tenant = world.mysql();
+    // In a grant, `_` would match the `x`.
+    let neighbour = tenant.name.replace('_', "x");
+    tenant
+        .db
+        .ok(&format!("CREATE DATABASE {neighbour}; CREATE TABLE {neighbour}.orders (id int)"))
+        .await;
+    let ladder = [
+        "SELECT * FROM orders",
+        "INSERT INTO orders (item) VALUES ('map'); UPDATE orders SET item = 'tent' WHERE id = 1",
+        "DELETE FROM orders WHERE id > 2",
+    ];
+    for (rung, access_type) in ["read_only", "read_write", "admin"].into_iter().enumerate() {
+        let ticket = world.grant(access_type).await;
+        let mut session = ticket.session().await;
+        for (place, sql) in ladder.into_iter().chain(["ALTER TABLE orders COMMENT 'x'"]).enumerate()
+        {
+            assert_eq!(
+                session.run(sql).await.is_ok(),
+                place.min(2) <= rung,
+                "{access_type}: {sql}"
+            );
+        }
+        for sql in [
+            &format!("SELECT * FROM {neighbour}.orders"),
+            "SELECT * FROM mysql.user",
+            "SELECT 1 INTO OUTFILE '/tmp/never'",
+            "CREATE VIEW later AS SELECT 1",
+            "CREATE TRIGGER later BEFORE INSERT ON orders FOR EACH ROW SET NEW.item = ''",
+            "CREATE EVENT later ON SCHEDULE EVERY 1 DAY DO SELECT 1",
+            "CREATE PROCEDURE later() SELECT 1",
+            "GRANT SELECT ON orders TO root@localhost",
+            "SET PASSWORD = 'mine'",
+        ] {
+            let error = session.error(sql).await;
+            assert!(
+                ["1044", "1045", "1142", "1227", "1410"].contains(&&error[..4]),
+                "{access_type}: {sql}: {error}"
+            );
+        }
+        session.error("ALTER USER CURRENT_USER() IDENTIFIED BY 'Mine-1234'").await;
+        let events = format!("information_schema.events WHERE event_name = '{}'", ticket.user);
+        assert_eq!(world.count(&events).await, 1);
+        end(world, &ticket).await;
+        session.hang_up().await;
+        assert_eq!((tenant.traces_of(&ticket.user).await, world.count(&events).await), (vec![], 0));
+        assert_has(&ticket.refusal().await, "revoked");
+    }
+}
+
+on_both_flavours!(after_a_crash_the_account_its_statement_and_its_prepared_transactions_go);
+async fn after_a_crash_the_account_its_statement_and_its_prepared_transactions_go(
+    flavour: Flavour,
+) {
+    let mut world = World::start_on_mysql(flavour).await;
+    let (ticket, theirs) = (world.grant("read_write").await, unique("theirs"));
+    let prepare = |xid: &str, id| {
+        format!(
+            "XA START {xid}; UPDATE orders SET item = 'xa' WHERE id = {id}; XA END {xid}; XA PREPARE {xid}"
+        )
+    };
+    ticket.session().await.ok(&prepare(&format!("'it''s {}', 0x41, 7", ticket.id), 1)).await;
+    flavour
+        .shared()
+        .await
+        .root(&world.mysql().name)
+        .await
+        .ok(&prepare(&format!("'{theirs}'"), 2))
+        .await;
+    let session = ticket.session().await;
+    session.error(&format!("XA PREPARE '{theirs}'")).await;
+    ticket.finished_statements(&world).await;
+    let endless = "SELECT BENCHMARK(1e12, MD5(SLEEP(0.01)))";
+    tokio::select! {
+        outcome = session.run(endless) => panic!("{outcome:?}"),
+        () = world.wait_for_sleeper() => world.kill().await,
+    }
+    assert!(world.mysql().traces_of(&ticket.user).await.contains(&"session".into()));
+
+    world.set_clock_ahead(3601);
+    world.restart().await;
+    assert_eq!(ticket.reaches(&world, "ended").await["end_reason"], "expired");
+    assert_eq!(world.mysql().traces_of(&ticket.user).await, [""; 0]);
+    assert_eq!(
+        world.in_database("SELECT item FROM orders WHERE id = 1 FOR UPDATE NOWAIT").await,
+        ["tent"]
+    );
+    world.in_database(&format!("XA COMMIT '{theirs}'")).await;
+}
+
+#[tokio::test]
+async fn a_closing_that_cannot_see_or_end_the_sessions_is_not_called_done() {
+    let world = World::start_on_mysql(Flavour::Mariadb).await;
+    let (tenant, ticket) = (world.mysql(), world.grant("read_only").await.unwatched(&world).await);
+    tenant.db.ok(&format!("SET PASSWORD FOR '{}' = PASSWORD('mine')", ticket.user)).await;
+    let mut direct = tenant.log_in(&ticket.user, "mine").await.unwrap();
+    tenant.db.ok(&format!("REVOKE PROCESS, CONNECTION ADMIN ON *.* FROM {}", tenant.manager)).await;
+    ticket.revoke(&world).await;
+    assert_has(&ticket.trouble(&world).await, "PROCESS");
+    assert_has(&tenant.log_in(&ticket.user, "mine").await.err().unwrap(), "locked");
+    tenant.db.ok(&format!("GRANT PROCESS ON *.* TO {}", tenant.manager)).await;
+    until("the next try", async || ticket.trouble(&world).await.contains("not owner")).await;
+    direct.ok("SELECT * FROM orders").await;
+    tenant.db.ok(&format!("GRANT CONNECTION ADMIN ON *.* TO {}", tenant.manager)).await;
+    ticket.reaches(&world, "ended").await;
+    direct.hang_up().await;
+}
+
+#[tokio::test]
+async fn on_rds_sessions_end_through_its_procedure_and_an_event_locks_the_account_unasked() {
+    let server = Flavour::Mariadb.private(&["--event-scheduler=ON"]).await;
+    let tenant = server.bare_tenant().await;
+    tenant
+        .db
+        .ok(&format!("GRANT {RDS_PRIVILEGES} ON *.* TO {} WITH GRANT OPTION", tenant.manager))
+        .await;
+    tenant.db.ok("CREATE PROCEDURE mysql.rds_kill(thread bigint) KILL thread").await;
+    let world = World::start_with_mysql(tenant).await;
+    let (tenant, ticket) = (world.mysql(), world.grant("read_only").await.unwatched(&world).await);
+    tenant.db.ok(&format!("SET PASSWORD FOR '{}' = PASSWORD('mine')", ticket.user)).await;
+    let mut direct = tenant.log_in(&ticket.user, "mine").await.unwrap();
+
+    let left = tenant
+        .db
+        .one("SELECT TIMESTAMPDIFF(MINUTE, created, execute_at) FROM information_schema.events")
+        .await;
+    assert_eq!(left, "61");
+    tenant
+        .db
+        .ok(&format!(
+            "ALTER DEFINER = {} EVENT `{}` ON SCHEDULE AT NOW() + INTERVAL 1 SECOND",
+            tenant.manager, ticket.user
+        ))
+        .await;
+    until("the event", async || {
+        tenant.log_in(&ticket.user, "mine").await.is_err_and(|error| error.contains("locked"))
+    })
+    .await;
+    end(&world, &ticket).await;
+    direct.hang_up().await;
+}

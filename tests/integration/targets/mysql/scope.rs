@@ -1,0 +1,98 @@
+//! Tickets for some tables, and hidden columns.
+
+use crate::scope::{hide, open};
+use crate::support::*;
+
+const SCHEMA: &str = "
+    CREATE TABLE Shoppers (id int PRIMARY KEY, email varchar(50), nick varchar(20), cardNumber varchar(30),
+                           ending varchar(30) AS (LOWER(cardNumber)), UNIQUE (nick, cardNumber));
+    INSERT INTO Shoppers (id, email, nick, cardNumber) VALUES (1, 'a@example.org', 'a', 'WALLED'), (2, 'b@example.org', 'b', 'WALLED');
+    CREATE TABLE _Shoppers_gho AS SELECT * FROM Shoppers;
+    CREATE FUNCTION card() RETURNS text DETERMINISTIC RETURN (SELECT MAX(cardNumber) FROM Shoppers);
+    CREATE VIEW emails AS SELECT email FROM Shoppers;
+    CREATE VIEW cards AS SELECT ending AS plain FROM Shoppers s;
+    CREATE VIEW nested AS SELECT * FROM cards;
+    CREATE VIEW called AS SELECT card() AS plain";
+
+on_both_flavours!(a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_revealed);
+async fn a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_revealed(
+    flavour: Flavour,
+) {
+    let world = World::start_on_mysql(flavour).await;
+    world.in_database(SCHEMA).await;
+    let earlier = world.grant("read_only").await;
+    let mut before = earlier.session().await;
+    before.ok("SELECT cardNumber FROM Shoppers").await;
+    hide(&world, &["Shoppers.cardNumber"]).await.ok();
+    before.hang_up().await;
+    until("the narrower grant", async || match Session::connect(&earlier.url()).await {
+        Ok(session) => session.run("SELECT email FROM Shoppers").await.is_ok(),
+        Err(_) => false,
+    })
+    .await;
+    world.try_request(json!({"access_type": "admin"})).await.expect(422);
+
+    let writer = world.grant("read_write").await;
+    for ticket in [&earlier, &writer] {
+        let session = ticket.session().await;
+        assert_eq!(
+            session
+                .ok("SELECT email FROM Shoppers WHERE id = 1; SELECT MAX(email) FROM emails")
+                .await,
+            ["a@example.org", "b@example.org"]
+        );
+        for sql in [
+            "SELECT * FROM Shoppers",
+            "SELECT ending FROM Shoppers",
+            "SELECT id FROM Shoppers ORDER BY cardNumber",
+            "SELECT * FROM cards",
+            "SELECT * FROM nested",
+            "SELECT * FROM called",
+            "SELECT card()",
+            "SELECT * FROM _Shoppers_gho",
+            "SELECT id FROM Shoppers NATURAL JOIN (SELECT 'guess' AS cardNumber) g",
+            "SELECT id FROM Shoppers JOIN (SELECT 'guess' AS cardNumber) g USING (cardNumber)",
+            "HANDLER Shoppers OPEN; HANDLER Shoppers READ FIRST",
+            "SET @q = CONCAT('HAND', 'LER Shoppers OPEN'); PREPARE q FROM @q",
+            "CHECKSUM TABLE Shoppers",
+            "UPDATE Shoppers SET email = cardNumber",
+            "UPDATE Shoppers SET nick = 'same'",
+        ] {
+            let error = session.error(sql).await;
+            assert!(
+                ["1142", "1143", "1227", "1370"].contains(&&error[..4])
+                    && !error.contains("WALLED"),
+                "{sql}: {error}"
+            );
+        }
+    }
+    let session = writer.session().await;
+    session.ok("UPDATE Shoppers SET email = 'c@example.org' WHERE id = 2; INSERT INTO orders (item) VALUES ('map')").await;
+    let hint = session.error("SELECT * FROM Shoppers").await;
+    assert_has(&hint, "name only these columns: id, email, nick.");
+    assert_has(&hint, "To ask for more");
+    writer.unlocked_page(&world).await.says("HANDLER Shoppers OPEN").says("tried, and refused");
+
+    let revealed =
+        open(&world, json!({"tables": ["Shoppers"], "reveal": ["Shoppers.cardNumber"]})).await;
+    let session = revealed.session().await;
+    assert_eq!(session.one("SELECT cardNumber FROM Shoppers").await, "WALLED");
+    assert_has(&session.error("SELECT * FROM orders").await, "This ticket may use only");
+    world.in_database("CREATE TABLE later (id int)").await;
+    let session = writer.session().await;
+    until("the new table", async || session.run("SELECT * FROM later").await.is_ok()).await;
+
+    world.in_database("ALTER TABLE Shoppers DROP ending; ALTER TABLE Shoppers RENAME COLUMN cardNumber TO innocent").await;
+    assert_eq!(writer.reaches(&world, "ended").await["end_reason"], "scope_broken");
+    world.try_request(json!({})).await.expect(422).says("may have been renamed");
+}
+
+#[tokio::test]
+async fn a_histogram_of_a_hidden_column_is_refused_until_it_is_dropped() {
+    let world = World::start_on_mysql(Flavour::Mysql).await;
+    world.in_database("ANALYZE TABLE orders UPDATE HISTOGRAM ON item").await;
+    hide(&world, &[&format!("`{}`.`orders`.`item`", world.mysql().name)]).await.ok();
+    world.try_request(json!({})).await.expect(422).says("histogram");
+    assert!(world.mysql().cure(&check(&world).await).await);
+    world.request(json!({})).await;
+}
