@@ -25,6 +25,9 @@ has_file /usr/share/java/postgresql.jar || missing+=(libpostgresql-jdbc-java)
 has_file /usr/sbin/mariadbd || missing+=(mariadb-server-core)
 has mariadb-dump || missing+=(mariadb-client)
 has_file /usr/share/java/mariadb-java-client.jar || missing+=(libmariadb-java)
+# For the benchmark.
+has sysbench || missing+=(sysbench)
+has socat || missing+=(socat)
 has npm || missing+=(nodejs npm)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
 if ((${#missing[@]})); then

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use crate::support::*;
 
-const ROUNDS: usize = 5;
+pub const ROUNDS: usize = 5;
 
 struct Run {
     transactions: u64,
@@ -47,7 +47,7 @@ async fn copy_out(url: &str, megabytes: f64) -> f64 {
 }
 
 /// Prints the round with the median ratio, and the range of all.
-fn report(what: &str, unit: &str, baseline: &str, mut rounds: Vec<(f64, f64)>) {
+pub fn report(what: &str, unit: &str, baseline: &str, mut rounds: Vec<(f64, f64)>) {
     rounds.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
     let ratio = |round: usize| rounds[round].0 / rounds[round].1;
     let (ours, theirs) = rounds[ROUNDS / 2];
@@ -85,14 +85,7 @@ pub async fn measure() {
         starting.push((ours.starting, theirs.starting));
         steady.push((ours.steady, theirs.steady));
     }
-    let recorded: u64 = world
-        .ledger
-        .one("SELECT sum(cardinality(string_to_array(leaf, E'\\n'))) FROM ledger_entries WHERE event = 'statement.executed'")
-        .await
-        .parse()
-        .unwrap();
-    assert!(recorded >= transactions, "{transactions} ran and {recorded} were recorded");
-    assert_eq!(ticket.get(&world).await["counts"]["reads"], recorded);
+    let recorded = require_recorded(&world, &ticket, transactions).await;
     report("pgbench -S, 16 clients", "tps", "PgBouncer", steady);
     report("The same, in its first five seconds", "tps", "PgBouncer", starting);
     println!(
@@ -112,4 +105,17 @@ pub async fn measure() {
     }
     report(&format!("COPY out, {megabytes:.0} MB"), "MB/s", "direct", rounds);
     println!("The server's peak memory: {} MiB", world.server().peak_memory() >> 20);
+}
+
+/// Returns how many statements the ledger has.
+pub async fn require_recorded(world: &World, ticket: &Ticket, transactions: u64) -> u64 {
+    let recorded: u64 = world
+        .ledger
+        .one("SELECT sum(cardinality(string_to_array(leaf, E'\\n'))) FROM ledger_entries WHERE event = 'statement.executed'")
+        .await
+        .parse()
+        .unwrap();
+    assert!(recorded >= transactions, "{transactions} ran and {recorded} were recorded");
+    assert_eq!(ticket.get(world).await["counts"]["reads"], recorded);
+    recorded
 }

@@ -7,6 +7,7 @@ mod consent;
 mod crowd;
 mod footprint;
 mod gateway;
+mod mysql;
 mod openbao;
 mod pages;
 mod record;
@@ -47,6 +48,7 @@ async fn main() {
     part("backlog", crowd::backlog()).await;
     part("pages", pages::measure()).await;
     part("gateway", gateway::measure()).await;
+    part("mysql", mysql::measure()).await;
     part("application", application::measure()).await;
     part("record", record::measure()).await;
     part("shared", shared::measure()).await;

@@ -68,7 +68,7 @@ impl Address {
                 "charset" => {}
                 _ => {
                     return Err(
-                        "has a parameter other than ssl-mode, ssl-ca, ssl-cert and ssl-key".into()
+                        "has a parameter other than ssl-mode, ssl-ca, ssl-cert and ssl-key".into(),
                     );
                 }
             }

@@ -206,7 +206,7 @@ async fn find_common_rights(
     // They may name other customers' databases, and a customer may read this.
     check.problems.push(format!(
         "Every account on this server has rights of its own, so a ticket would get more than was approved. \
-         Give them to the accounts that need them. Then run: {cure}"
+         Give them to the accounts that need them. Then take them from everyone. Run: {cure}"
     ));
     Ok(())
 }
@@ -224,10 +224,13 @@ async fn try_the_grants(
     let for_admin = privileges(AccessType::Admin).join(", ") + ", TRIGGER";
     if is_denied(manager, &grant(&for_admin)).await? {
         check.admin_refusal = Some("the managing account cannot grant its privileges".into());
-        check.notes.push(format!("To allow admin, run: {}", cures.on_the_database(&for_admin)));
+        check.notes.push(format!(
+            "The managing account cannot allow admin. Run: {}",
+            cures.on_the_database(&for_admin)
+        ));
         if is_denied(manager, &grant(&privileges(AccessType::ReadWrite).join(", "))).await? {
             check.problems.push(format!(
-                "The managing account cannot grant access to the database. Run: {}",
+                "The managing account cannot grant access to the database, or there is none of this name. Run: {}",
                 cures.for_tickets()
             ));
         }

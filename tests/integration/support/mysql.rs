@@ -189,7 +189,7 @@ impl MysqlTenant {
 
     /// Runs the statements that a command has printed as cures, and returns whether there were any.
     pub async fn cure(&self, ran: &Ran) -> bool {
-        let cures = super::captures(&format!("{}\n{}", ran.out, ran.err), r"(?m)[Rr]un: (.+;)$");
+        let cures = super::cures(&format!("{}\n{}", ran.out, ran.err));
         for cure in &cures {
             self.db.ok(cure).await;
         }

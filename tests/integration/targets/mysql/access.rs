@@ -95,7 +95,7 @@ async fn after_a_crash_the_account_its_statement_and_its_prepared_transactions_g
     let session = ticket.session().await;
     session.error(&format!("XA PREPARE '{theirs}'")).await;
     ticket.finished_statements(&world).await;
-    let endless = "SELECT BENCHMARK(1e12, MD5(SLEEP(0.01)))";
+    let endless = "SELECT BENCHMARK(1e12, SLEEP(0.01))";
     tokio::select! {
         outcome = session.run(endless) => panic!("{outcome:?}"),
         () = world.wait_for_sleeper() => world.kill().await,

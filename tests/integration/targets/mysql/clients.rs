@@ -33,12 +33,17 @@ async fn both_command_line_clients_work_and_dump_and_ctrl_c_stops_a_statement(fl
     let ticket = world.grant("read_only").await;
     let (port, database) = (&ticket.credential("port"), &ticket.credential("database"));
     for program in [&mysqls("mysql"), "mariadb"] {
-        let script = format!("status\nuse {database}\nSELECT item FROM orders; SELECT 'grüße';");
+        let script = format!("use {database}\nSELECT item FROM orders; SELECT 'grüße';");
         assert_has(
             &Ran::of(client(program, &ticket, port).args(["--compress", "--auto-rehash"]), script)
                 .await
                 .ok(),
             "tent\nstove",
+        );
+
+        assert_has(
+            &Ran::of(client(program, &ticket, port).args(["-e", "status"]), "").await.ok(),
+            "Uptime",
         );
 
         let mut sleeper = client(program, &ticket, port);

@@ -17,7 +17,10 @@ async fn the_printed_cures_take_an_account_with_no_rights_to_a_working_ticket(fl
     assert!(tenant.cure(&first).await);
     tenant.db.ok(common).await;
     // The account with no name would take the place of the managing account too.
-    tenant.db.ok(&format!("RENAME USER {0} TO {0}@localhost", tenant.manager)).await;
+    tenant
+        .db
+        .ok(&format!("RENAME USER {0} TO {0}@localhost; FLUSH PRIVILEGES", tenant.manager))
+        .await;
     let mut problems = String::new();
     let enrolled = loop {
         let ran = world.database("add", "scott", &tenant.url()).await;
@@ -48,11 +51,7 @@ async fn the_printed_cures_take_an_account_with_no_rights_to_a_working_ticket(fl
     let url = world.mysql().url();
     for (wrong, cause) in [
         (url.replace("Manager-secret", "wrong"), "Access denied"),
-        (
-            url.replace(&format!("/{}", world.mysql().name), "/nothing")
-                .replace("//nothing", &format!("//{}", world.mysql().name)),
-            "cannot grant access",
-        ),
+        (format!("{url}_misspelt"), "cannot grant access"),
         (url.replace(&server.port.to_string(), &world.smtp.port.to_string()), "cannot connect"),
     ] {
         assert_lacks(

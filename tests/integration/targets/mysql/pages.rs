@@ -10,7 +10,10 @@ async fn the_summary_follows_the_servers_transactions_and_the_report_names_what_
     flavour: Flavour,
 ) {
     let world = World::start_on_mysql(flavour).await;
-    world.in_database("CREATE TABLE Shoppers AS SELECT 1 AS id; CREATE VIEW seen AS SELECT 1; CREATE TABLE audited (id int); CREATE TRIGGER audit BEFORE INSERT ON audited FOR EACH ROW SET NEW.id = 1").await;
+    world.in_database("CREATE TABLE Shoppers AS SELECT 1 AS id; CREATE TABLE audited (id int); CREATE TRIGGER audit BEFORE INSERT ON audited FOR EACH ROW SET NEW.id = 1").await;
+    world
+        .in_database(&format!("CREATE DEFINER = {} VIEW seen AS SELECT 1", world.mysql().manager))
+        .await;
     let ticket = world.request(json!({"access_type": "admin"})).await;
     ticket.page(&world).await.says("does not expire by itself").says("drop the database itself");
     let ticket = ticket.opened(&world).await;
@@ -81,7 +84,7 @@ async fn an_operator_uses_the_console_and_connect_and_ends_a_blocker_and_no_neig
     for folder in ["/usr/bin".into(), tools::path("mysql-9/bin")] {
         let mut connect = tools::glassgate();
         connect.envs([
-            ("GLASSGATE_URL", world.url("")),
+            ("GLASSGATE_PUBLIC_URL", world.url("")),
             ("GLASSGATE_TOKEN", world.token.clone()),
             ("PATH", folder),
         ]);
