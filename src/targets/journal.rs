@@ -21,6 +21,9 @@ pub trait JournalStorage: Send + Sync {
 
     /// The ticket's recorded executions whose text contains `words`, in any letter case.
     async fn statements_with(&self, words: &str) -> Result<Vec<Statement>>;
+
+    /// The `pid`s of the sessions that gateways have opened for the ticket, and that the database may still have.
+    async fn sessions(&self) -> Result<Vec<i32>>;
 }
 
 pub struct Journal<'a> {

@@ -119,7 +119,12 @@ pub trait Target: Send + Sync {
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError>;
 
     /// Brings the rights of `open` tickets up to date with what was created or hidden since.
-    async fn top_up(&self, _identity: &str, _open: &[Reach<'_>]) -> Result<TopUp, TargetError> {
+    async fn top_up(
+        &self,
+        _identity: &str,
+        _open: &[Reach<'_>],
+        _: &[Live],
+    ) -> Result<TopUp, TargetError> {
         Ok(TopUp::default())
     }
 

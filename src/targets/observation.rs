@@ -9,6 +9,8 @@ use crate::domain::{Ticket, Time, UnapprovedAccess};
 pub struct Live {
     pub ticket: Ticket,
     pub account: Account,
+    /// The `pid`s of the sessions that gateways have opened for it.
+    pub sessions: Vec<i32>,
 }
 
 #[derive(Default)]

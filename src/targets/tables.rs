@@ -56,7 +56,8 @@ pub struct Tables {
     /// Why a ticket for all of them, apart from the hidden columns, could not open.
     pub refusal: Option<String>,
     pub notes: Vec<String>,
-    /// The database's name, if it has no schemas. Its users may put that before a table, and quote no capitals.
+    /// The database's name, if it has no schemas. Its users may put that before a table, quote with backticks,
+    /// and leave capitals unquoted.
     pub schemaless: Option<String>,
 }
 
@@ -65,19 +66,23 @@ impl Tables {
         self.all.iter().filter(|table| table.left_out.is_none())
     }
 
+    fn parts(&self, typed: &str) -> Result<Vec<String>, String> {
+        match self.schemaless.is_some() && !typed.contains('"') {
+            true => scope::parts(&typed.replace('`', "\"")),
+            false => scope::parts(typed),
+        }
+    }
+
     /// The one of `all` that a name means, which `scope::parts` has turned into lower case unless it was quoted.
     fn lenient<'a, T>(&self, all: &'a [T], name_of: fn(&T) -> &str, wanted: &str) -> Option<&'a T> {
-        let mut alike =
-            all.iter().filter(|one| name_of(one).eq_ignore_ascii_case(wanted.trim_matches('`')));
+        let mut alike = all.iter().filter(|one| name_of(one).eq_ignore_ascii_case(wanted));
         alike.next().filter(|_| self.schemaless.is_some() && alike.next().is_none())
     }
 
     /// Without a schema, it is the table of the usual schema, or else the only one of that name.
     fn table(&self, parts: &[String], typed: &str) -> Result<&Table, String> {
         let is_own = |schema: &str| {
-            self.schemaless
-                .as_ref()
-                .is_some_and(|own| own.eq_ignore_ascii_case(schema.trim_matches('`')))
+            self.schemaless.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(schema))
         };
         let parts = if parts.len() == 2 && is_own(&parts[0]) { &parts[1..] } else { parts };
         if let [name] = parts
@@ -126,7 +131,7 @@ impl Tables {
                 false => Err(format!("has {typed}, but there is no table in such a schema")),
             };
         }
-        let table = self.table(&scope::parts(typed)?, typed)?;
+        let table = self.table(&self.parts(typed)?, typed)?;
         match &table.left_out {
             Some(reason) => Err(format!("has {typed}, which this ticket cannot reach: {reason}")),
             None => Ok(table.name()),
@@ -148,7 +153,7 @@ impl Tables {
     }
 
     pub fn column(&self, typed: &str) -> Result<HiddenColumn, String> {
-        let parts = scope::parts(typed)?;
+        let parts = self.parts(typed)?;
         let (name, table) = parts
             .split_last()
             .filter(|(_, table)| !table.is_empty())

@@ -69,7 +69,8 @@ impl Words {
 
     /// Like `target_says`, for a text that only some kinds have.
     pub fn if_target_says(&self, ticket: &Ticket, key: &str) -> Option<String> {
-        let words = self.with("access_type", ticket.access().access_type);
+        let flavour = ticket.terms.target_identity.split(':').next().unwrap_or_default();
+        let words = self.with("access_type", ticket.access().access_type).with("flavour", flavour);
         words.look_up(&format!("{}-{key}", ticket.terms.target)).ok()
     }
 

@@ -16,6 +16,11 @@ public class WithMariadbJdbc {
             assert connection.getMetaData().getTables(null, null, "orders", null).next();
             assert connection.getTransactionIsolation() == Connection.TRANSACTION_REPEATABLE_READ;
 
+            CallableStatement call = connection.prepareCall("{call five(?)}");
+            call.registerOutParameter(1, Types.INTEGER);
+            call.execute();
+            assert call.getInt(1) == 5;
+
             connection.setAutoCommit(false);
             PreparedStatement insert = connection.prepareStatement("INSERT INTO orders (item) VALUES (?)");
             for (int number = 0; number < 100; number++) {

@@ -8,6 +8,7 @@ use crate::domain::{Email, Policy, Ticket};
 use crate::record::Fact;
 use crate::record::consents_ahead::ConsentsAhead;
 use crate::record::keyring::Keyring;
+use crate::site::Site;
 use crate::store::Store;
 use crate::store::record::configuration_log;
 
@@ -42,6 +43,12 @@ impl Arrangements {
             }
         }
         Ok(Self { policy: configuration_log::policy_after(entries), keyring, ahead })
+    }
+
+    /// How many approvers have a key that works at this site.
+    pub fn key_holders(&self, site: &Site) -> usize {
+        let host = site.passkey_host();
+        self.keyring.holders(|key| key.works_at(host.as_deref()))
     }
 
     pub fn requires_signature(&self) -> bool {

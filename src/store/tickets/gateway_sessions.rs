@@ -41,6 +41,15 @@ pub async fn all(store: &Store, ticket_ids: Vec<Uuid>) -> Result<Vec<GatewaySess
     Ok(Entity::find().filter(Column::TicketId.eq_any(ticket_ids)).all(store.orm()).await?)
 }
 
+/// The database's ids for those in [`all`].
+pub async fn backends(store: &Store, ticket_id: Uuid) -> Result<Vec<i32>> {
+    Ok(all(store, vec![ticket_id])
+        .await?
+        .iter()
+        .filter_map(|session| session.backend_pid)
+        .collect())
+}
+
 pub async fn open(store: &Store, ticket_id: Uuid) -> Result<Vec<GatewaySession>> {
     let open =
         Entity::find().filter(Column::TicketId.eq(ticket_id).and(Column::ClosedAt.is_null()));

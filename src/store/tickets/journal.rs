@@ -63,6 +63,10 @@ impl JournalStorage for TicketRow<'_> {
         Ok(user_of_secret_version(self.store, secret_id, version).await? == Some(self.ticket.id))
     }
 
+    async fn sessions(&self) -> Result<Vec<i32>> {
+        super::gateway_sessions::backends(self.store, self.ticket.id).await
+    }
+
     async fn statements_with(&self, words: &str) -> Result<Vec<Statement>> {
         let (order, search) = (Order::Executions, words.into());
         let mut selection =

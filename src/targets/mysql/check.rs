@@ -1,15 +1,17 @@
 //! Proves that a ticket would open, work and close, and names beforehand what would not.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 
 use super::Address;
 use super::manager::Manager;
 use super::names::{literal, quoted};
 use super::rehearsal;
 use super::scope::other_databases;
+use super::wire::packet::ServerError;
 use crate::targets::Check;
 
 const NAMED: usize = 20;
+const ACCESS_DENIED: u16 = 1045;
 
 fn require_supported(manager: &Manager) -> Result<()> {
     let version = &manager.version;
@@ -24,7 +26,10 @@ fn require_supported(manager: &Manager) -> Result<()> {
 }
 
 pub async fn check(address: &Address) -> Result<Check> {
-    let mut manager = Manager::connect(address).await?;
+    let mut manager = Manager::connect(address).await.map_err(|error| match ServerError::code_of(&error) {
+        ACCESS_DENIED => anyhow!("{error:#}. Check the user, its host and its password. An account with no name in mysql.user can also take its place: drop that"),
+        _ => error,
+    })?;
     require_supported(&manager)?;
     ensure!(
         manager.value("SELECT CONNECTION_ID()").await?.parse::<u64>()? as u32 == manager.id,

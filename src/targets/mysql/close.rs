@@ -17,7 +17,14 @@ pub async fn close(
     let (user, mut manager) = (&account_name(ticket.id), Manager::connect(address).await?);
     // A stalled link could deliver the rest of an opening after the account is confirmed closed.
     manager.kill_all(&format!("SELECT IS_USED_LOCK({})", literal(user))).await?;
-    end_access(&mut manager, user).await?;
+    let known = match journal {
+        // On another server, the same ids are other people's.
+        Some(journal) if manager.identity().await? == ticket.terms.target_identity => {
+            journal.storage.sessions().await?
+        }
+        _ => vec![],
+    };
+    end_access(&mut manager, user, &known).await?;
     if ticket.started_at.is_some() {
         // Closing on a different server proves nothing: the account may still be open on the right one.
         manager.require_primary_of(&ticket.terms.target_identity).await?;
@@ -33,7 +40,7 @@ pub async fn close(
 /// Also for an account that no ticket explains.
 pub async fn evict(address: &Address, user: &str) -> Result<()> {
     ensure!(ticket_of_account(user).is_some(), "{user} is not the name of a ticket's account");
-    end_access(&mut Manager::connect(address).await?, user).await
+    end_access(&mut Manager::connect(address).await?, user, &[]).await
 }
 
 pub async fn remove_leftover(address: &Address, user: &str) -> Result<()> {
@@ -42,10 +49,10 @@ pub async fn remove_leftover(address: &Address, user: &str) -> Result<()> {
     manager.drop_accounts(user).await
 }
 
-async fn end_access(manager: &mut Manager, user: &str) -> Result<()> {
+async fn end_access(manager: &mut Manager, user: &str, known: &[i32]) -> Result<()> {
     if manager.is_read_only {
         // A change on a replica would set it apart from its primary.
-        manager.kill_sessions_of(user).await?;
+        manager.kill_sessions_of(user, known).await?;
         ensure!(
             manager.accounts_named(user).await?.is_empty(),
             "the server is read-only, so the account cannot be closed there"
@@ -54,11 +61,11 @@ async fn end_access(manager: &mut Manager, user: &str) -> Result<()> {
     }
     // The sessions must end even while a backup's lock keeps the account from being changed.
     let locking = manager.lock_out(user).await;
-    manager.kill_sessions_of(user).await.and(locking)?;
+    manager.kill_sessions_of(user, known).await.and(locking)?;
     manager.refusal_of(&manager.drop_event(user)).await?;
     if let Err(error) = manager.drop_accounts(user).await {
         tracing::warn!(user, "the account is locked, but could not be dropped: {error:#}");
     }
     // A log-in that was under way when the account was locked has its name by now.
-    manager.kill_sessions_of(user).await
+    manager.kill_sessions_of(user, known).await
 }

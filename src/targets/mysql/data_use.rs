@@ -5,6 +5,7 @@ use sqlparser::dialect::MySqlDialect;
 use sqlparser::tokenizer::Token;
 
 use super::address::is_a_system_database;
+use super::sql::Words;
 use super::sql::effect::INCOMPLETE_ROLLBACK;
 use crate::domain::data_use::{Step, Touch, UNKNOWN_TABLE, Verb};
 use crate::domain::{Effect, scope};
@@ -24,6 +25,7 @@ const PLAIN: &str = "abs ceil char_length coalesce concat concat_ws connection_i
     current_user database date date_add date_format date_sub datediff day dense_rank floor format from_unixtime greatest \
     hex if ifnull json_extract json_object json_set json_unquote lag last_insert_id lead least left length lower lpad md5 \
     month now nullif rand rank repeat replace right round row_number schema sleep substr substring_index timestampdiff \
+    cast convert dayofmonth exists lcase locate octet_length to_days trim truncate ucase weekday \
     unhex unix_timestamp upper user utc_timestamp uuid values version year";
 
 /// These touch no data, unless they hold a query.
@@ -48,11 +50,15 @@ fn table(name: &ObjectName) -> Option<String> {
     }
 }
 
-/// Whether the server runs the SQL in a comment depends on its version, so such text is not attributed.
+/// Whether the server runs the SQL in a comment depends on its version, and what a backslash does on its mode, so
+/// such text is not attributed.
 fn commands(sql: &str) -> Vec<Vec<Token>> {
     // This is how a dump reads each table.
     let sql = sql.replace("/*!40001 SQL_NO_CACHE */", "");
-    if sql.contains("/*!") || sql.contains("/*M!") {
+    if sql.contains("/*!")
+        || sql.contains("/*M!")
+        || Words::of(&sql, true).other_readings().next().is_some()
+    {
         vec![]
     } else {
         table_use::commands(&sql, &DIALECT)
@@ -99,10 +105,13 @@ pub fn steps(statement: &Statement) -> Vec<Step> {
             "SAVEPOINT" => steps.push(Step::Savepoint(savepoint(words))),
             "RELEASE" => steps.push(Step::Release(savepoint(words))),
             _ if statement.effect == Effect::Control
+                && outcome.rows_changed + outcome.rows_returned == 0
                 || HARMLESS.contains(&verb)
                     && command.is_some()
-                    && !has_word(words, "select")
-                    && !has_word(words, "statement") => {}
+                    && (statement.effect == Effect::Control
+                        || !["select", "table", "statement"]
+                            .iter()
+                            .any(|word| has_word(words, word))) => {}
             "SHOW" | "DESC" | "DESCRIBE" | "EXPLAIN" if statement.effect == Effect::Read => steps
                 .push(Step::Ran {
                     touch: Touch { uses_catalog: true, ..Touch::default() },

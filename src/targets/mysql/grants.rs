@@ -74,6 +74,41 @@ impl Manager {
         Ok(privileges(access_type).iter().map(grant).collect())
     }
 
+    /// Why no ticket may open, if every account has rights of its own. MariaDB is installed with some on databases
+    /// named for tests, which `tolerates_tests` lets pass unless the enrolled one has such a name.
+    pub async fn refusal_for_common_rights(
+        &mut self,
+        tolerates_tests: bool,
+    ) -> Result<Option<String>> {
+        let tolerates_tests =
+            tolerates_tests && self.database != "test" && !self.database.starts_with("test_");
+        let counts = |grant: &String| {
+            !tolerates_tests
+                || ![" ON `test`.* ", " ON `test\\_%`.* "].iter().any(|tests| grant.contains(tests))
+        };
+        let (sql, cure) = self.flavour.either(
+            (
+                "SELECT 1 FROM DUAL WHERE @@mandatory_roles <> ''",
+                "SET PERSIST mandatory_roles = '';",
+            ),
+            ("SHOW GRANTS FOR PUBLIC", "REVOKE ALL PRIVILEGES, GRANT OPTION FROM PUBLIC;"),
+        );
+        let nameless = (
+            "SELECT CONCAT(' ON `', db, '`.* ') FROM mysql.db WHERE user = ''",
+            "DELETE FROM mysql.db WHERE user = ''; FLUSH PRIVILEGES;",
+        );
+        for (sql, cure) in [(sql, cure), nameless] {
+            if self.column(sql).await?.iter().any(counts) {
+                // The grants may name other customers' databases, and a customer may read this.
+                return Ok(Some(format!(
+                    "Every account on this server has rights of its own, so a ticket would get more than was approved. \
+                     Give them to the accounts that need them, and take them from everyone. Run: {cure}"
+                )));
+            }
+        }
+        Ok(None)
+    }
+
     async fn grants_of(&mut self, user: &str) -> Result<BTreeSet<Grant>> {
         let levels = [
             ("user", "'*', '', ''"),
@@ -99,11 +134,16 @@ impl Manager {
     }
 
     /// If the account has more than `wanted`, its sessions are ended, because they keep what they had on the database.
-    pub async fn grant_exactly(&mut self, user: &str, wanted: &BTreeSet<Grant>) -> Result<()> {
+    pub async fn grant_exactly(
+        &mut self,
+        user: &str,
+        sessions: &[i32],
+        wanted: &BTreeSet<Grant>,
+    ) -> Result<()> {
         let (account, mut present) = (from_anywhere(user), self.grants_of(user).await?);
         if !present.is_subset(wanted) {
             self.revoke_all(&account).await?;
-            self.kill_sessions_of(user).await?;
+            self.kill_sessions_of(user, sessions).await?;
             present.clear();
         }
         let mut missing: BTreeMap<String, BTreeMap<&str, Vec<String>>> = BTreeMap::new();

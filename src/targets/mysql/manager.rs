@@ -21,8 +21,9 @@ const KILL_PROCEDURES: [&str; 2] = ["mysql.rds_kill", "mysql.az_kill"];
 /// It fails without `PROCESS`. The list of sessions does not: it just leaves out those of other accounts.
 pub const NEEDS_PROCESS: &str = "SELECT 1 FROM information_schema.innodb_trx LIMIT 1";
 
-/// A session that a stalled link has left behind must not keep its locks for long.
-const SETTINGS: &str = "SET NAMES utf8mb4, autocommit = 1, lock_wait_timeout = 5, wait_timeout = 60, sql_select_limit = 1000000000";
+/// A session that a stalled link has left behind must not keep its locks for long. An event's time must not
+/// depend on daylight saving.
+const SETTINGS: &str = "SET NAMES utf8mb4, autocommit = 1, lock_wait_timeout = 5, wait_timeout = 60, time_zone = '+00:00', sql_select_limit = 1000000000, group_concat_max_len = 65536, sql_quote_show_create = 1";
 
 pub struct Manager {
     connection: Connection,
@@ -158,17 +159,36 @@ impl Manager {
         bail!("a session of the account has been told to end, and is still there")
     }
 
-    pub async fn kill_sessions_of(&mut self, user: &str) -> Result<()> {
+    /// `known` are the ids of the sessions that gateways have opened for it.
+    pub async fn kill_sessions_of(&mut self, user: &str, known: &[i32]) -> Result<()> {
         self.run(NEEDS_PROCESS).await?;
-        self.kill_all(&sessions_of(user)).await
+        let is_its = |column| format!("HEX({column}) = HEX({})", literal(user));
+        // Where it is on and may be read, this table has the real user of a disguised session.
+        let threads = format!(
+            "SELECT processlist_id FROM performance_schema.threads WHERE {}",
+            is_its("processlist_user")
+        );
+        let more = self
+            .column(&threads)
+            .await
+            .unwrap_or_default()
+            .into_iter()
+            .filter_map(|id| id.parse::<u64>().ok());
+        let ids: Vec<i32> = more.map(|id| id as i32).chain(known.iter().copied()).collect();
+        self.kill_all(&format!(
+            "SELECT id FROM information_schema.processlist WHERE {} OR {}",
+            is_its("user"),
+            is_at_work(&ids)
+        ))
+        .await
     }
 }
 
-pub fn sessions_of(user: &str) -> String {
-    format!(
-        "SELECT id FROM information_schema.processlist WHERE HEX(user) = HEX({})",
-        literal(user)
-    )
+/// A condition for the list of sessions. While a session is inside a procedure, a trigger or a view's function,
+/// the list shows it under the definer's name. An idle session with such an id got it after a restart.
+pub fn is_at_work(ids: &[i32]) -> String {
+    let ids: String = ids.iter().map(|id| format!(", {}", *id as u32)).collect();
+    format!("(id % 4294967296 IN (0{ids}) AND command <> 'Sleep')")
 }
 
 /// Says goodbye, or the server would count an aborted connection and might log a warning.

@@ -83,8 +83,13 @@ impl Target for Mysql {
         Ok(observe::observe(&self.0, identity, live).await?)
     }
 
-    async fn top_up(&self, identity: &str, open: &[Reach<'_>]) -> Result<TopUp, TargetError> {
-        Ok(open::top_up(&self.0, identity, open).await?)
+    async fn top_up(
+        &self,
+        identity: &str,
+        open: &[Reach<'_>],
+        live: &[Live],
+    ) -> Result<TopUp, TargetError> {
+        Ok(open::top_up(&self.0, identity, open, live).await?)
     }
 
     async fn tables(&self, hidden: &[HiddenColumn]) -> Result<Tables, TargetError> {

@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::Address;
 use super::accounts::native_hash;
 use super::flavour::Flavour;
-use super::manager::{Manager, NEEDS_PROCESS};
-use super::names::{PREFIX, literal, ticket_of_account};
+use super::manager::{Manager, NEEDS_PROCESS, is_at_work};
+use super::names::{PREFIX, account_name, literal, ticket_of_account};
 use crate::domain::{State, UnapprovedAccess, UnapprovedKind};
 use crate::targets::{Live, Observation, SeenAccount, SeenSession};
 
@@ -63,12 +63,18 @@ pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result
             });
         }
     }
+    let known: Vec<i32> = live.iter().flat_map(|live| live.sessions.clone()).collect();
     let sql = format!(
-        "SELECT id, user, host, {} FROM information_schema.processlist WHERE user LIKE '{PREFIX}%' ORDER BY user, id",
-        manager.is_ours("db")
+        "SELECT id, user, host, {} FROM information_schema.processlist WHERE user LIKE '{PREFIX}%' OR {} ORDER BY user, id",
+        manager.is_ours("db"),
+        is_at_work(&known)
     );
-    for [id, account, client, is_here] in manager.rows(&sql).await? {
-        let Some(ticket_id) = ticket_of_account(&account) else { continue };
+    for [id, user, client, is_here] in manager.rows(&sql).await? {
+        let pid = id.parse::<u64>()? as i32;
+        let disguised =
+            || live.iter().find(|live| live.sessions.contains(&pid)).map(|live| live.ticket.id);
+        let Some(ticket_id) = ticket_of_account(&user).or_else(disguised) else { continue };
+        let account = account_name(ticket_id);
         // The session of an account that was dropped keeps its rights.
         let known = seen.entry(account.clone()).or_default();
         *known = (true, known.1 || is_here == "1");
@@ -76,7 +82,7 @@ pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result
         observation.sessions.push(SeenSession {
             ticket_id,
             account,
-            pid: id.parse::<u64>()? as i32,
+            pid,
             client: Some(client),
             since: None,
         });

@@ -10,7 +10,7 @@ use super::names::{account_name, from_anywhere, quoted};
 use crate::clock;
 use crate::domain::{Caveat, CaveatKind, HiddenColumn, Time};
 use crate::record::grant::ApprovedGrant;
-use crate::targets::{Journal, Reach, TargetError, TopUp};
+use crate::targets::{Journal, Live, Reach, TargetError, TopUp};
 
 /// The event must not end a ticket that is still running by Glassgate's clock.
 const EVENT_DELAY_SECONDS: i64 = 60;
@@ -33,6 +33,9 @@ pub async fn open(
         ));
     }
     manager.require_primary_of(&ticket.terms.target_identity).await?;
+    if let Some(refusal) = manager.refusal_for_common_rights(true).await? {
+        return Err(TargetError::Refused(refusal));
+    }
     let wanted = if (Reach { ticket, hidden: hidden.to_vec() }).is_narrowed() {
         let grants = manager.plan(hidden).await?.grants(&access).map_err(TargetError::Refused)?;
         journal.account.notes.readable_columns = grants.readable_columns;
@@ -42,7 +45,7 @@ pub async fn open(
         manager.on_the_database(access.access_type).await?
     };
     manager.create_locked(&from_anywhere(user), &journal.account.target_password).await?;
-    manager.grant_exactly(user, &wanted).await?;
+    manager.grant_exactly(user, &[], &wanted).await?;
     // The check says so if this is refused, or if the server runs no events.
     let seconds = access.duration_hours.duration().num_seconds() + EVENT_DELAY_SECONDS;
     manager.refusal_of(&manager.drop_event(user)).await?;
@@ -68,20 +71,29 @@ impl Manager {
     }
 }
 
-/// A ticket for the whole database needs nothing, because its grant covers new tables too.
-pub async fn top_up(address: &Address, identity: &str, reaches: &[Reach<'_>]) -> Result<TopUp> {
-    let narrowed: Vec<&Reach> = reaches.iter().filter(|reach| reach.is_narrowed()).collect();
-    if narrowed.is_empty() {
-        return Ok(TopUp::default());
-    }
+pub async fn top_up(
+    address: &Address,
+    identity: &str,
+    reaches: &[Reach<'_>],
+    live: &[Live],
+) -> Result<TopUp> {
     let mut manager = Manager::connect(address).await?;
     manager.require_primary_of(identity).await?;
+    if let Some(cause) = manager.refusal_for_common_rights(true).await? {
+        let broken = reaches.iter().map(|reach| (reach.ticket.id, cause.clone())).collect();
+        return Ok(TopUp { broken, ..TopUp::default() });
+    }
     let (mut broken, mut failures) = (vec![], BTreeSet::new());
-    for reach @ Reach { ticket, hidden } in narrowed {
+    // A grant on the whole database covers new tables by itself.
+    for reach @ Reach { ticket, hidden } in reaches.iter().filter(|reach| reach.is_narrowed()) {
+        let sessions = live
+            .iter()
+            .find(|live| live.ticket.id == ticket.id)
+            .map_or(&[][..], |live| &live.sessions);
         match manager.plan(hidden).await?.grants(&ticket.access()) {
             Err(cause) => broken.push((ticket.id, cause)),
             Ok(grants) => {
-                match manager.grant_exactly(&account_name(ticket.id), &grants.all).await {
+                match manager.grant_exactly(&account_name(ticket.id), sessions, &grants.all).await {
                     Ok(()) => {}
                     Err(error) if reach.has_shrunk() => {
                         broken.push((ticket.id, format!("{error:#}")))

@@ -180,34 +180,15 @@ async fn find_common_rights(
 ) -> Result<()> {
     let mut databases = rows::<1>(trial, "SHOW DATABASES").await?.concat();
     databases.retain(|name| !["information_schema", "performance_schema"].contains(&name.as_str()));
-    let mut grants = rows::<1>(trial, "SHOW GRANTS").await?.concat();
-    grants.retain(|grant| !grant.starts_with("GRANT USAGE ON *.* TO "));
-    // MariaDB is installed with these, and they are harmless while no customer's database has such a name.
-    let is_for_tests = |grant: &String| {
-        grant.contains(" ON `test`.* TO ") || grant.contains(" ON `test\\_%`.* TO ")
-    };
-    if databases.iter().all(|name| name == "test" && *name != manager.database)
-        && grants.iter().all(is_for_tests)
-    {
-        databases.extend((databases.is_empty() && !grants.is_empty()).then(|| "test".into()));
-        check.caveats.extend(Caveat::naming(CaveatKind::PublicCreate, databases));
-        return Ok(());
-    }
-    let cure = match manager.flavour.either(
-        manager.value("SELECT @@mandatory_roles").await.is_ok_and(|roles| !roles.is_empty()),
-        false,
-    ) {
-        true => "SET PERSIST mandatory_roles = '';",
-        false if grants.iter().any(|grant| grant.ends_with(" TO PUBLIC")) => {
-            "REVOKE ALL PRIVILEGES, GRANT OPTION FROM PUBLIC;"
+    match manager.refusal_for_common_rights(databases.iter().all(|name| name == "test")).await {
+        Ok(Some(problem)) => check.problems.push(problem),
+        Ok(None) if manager.refusal_for_common_rights(false).await?.is_some() => {
+            check.caveats.extend(Caveat::naming(CaveatKind::PublicCreate, vec!["test".into()]))
         }
-        false => "DELETE FROM mysql.db WHERE user = ''; FLUSH PRIVILEGES;",
-    };
-    // They may name other customers' databases, and a customer may read this.
-    check.problems.push(format!(
-        "Every account on this server has rights of its own, so a ticket would get more than was approved. \
-         Give them to the accounts that need them. Then take them from everyone. Run: {cure}"
-    ));
+        // An account that cannot read the grants has been told so.
+        Err(error) if check.problems.is_empty() => return Err(error),
+        _ => {}
+    }
     Ok(())
 }
 

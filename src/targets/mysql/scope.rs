@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 use sqlparser::ast::visit_relations;
+use sqlparser::tokenizer::Token;
 
 use super::data_use::DIALECT;
 use super::flavour::Flavour;
@@ -18,11 +19,16 @@ use crate::targets::{Column, Table, Tables, table_use};
 /// Their tables show rows that are stored in other tables.
 const BORROWING_ENGINES: [&str; 5] = ["MRG_MYISAM", "FEDERATED", "CONNECT", "SPIDER", "OQGRAPH"];
 
+const ANY_COLUMN: &str = "(any column)";
+
+/// For each table and column, the SQL that generates its value or its default.
+type Expressions = HashMap<(String, String), String>;
+
 pub struct Plan {
     database: String,
     pub tables: Tables,
-    /// Columns that share a unique key with a hidden one. The error for a duplicate would quote both.
-    in_a_hidden_key: BTreeSet<(String, String)>,
+    /// Columns that share a unique key, a check or an expression with a hidden one. An update's error would tell of both.
+    tied_to_a_hidden_one: BTreeSet<(String, String)>,
 }
 
 pub struct Grants {
@@ -31,9 +37,27 @@ pub struct Grants {
     pub readable_columns: BTreeMap<String, Vec<String>>,
 }
 
-/// Whether SQL that the server has written names this column or table.
+/// Whether SQL that the server has written may name this column or table. It does not always quote names.
 fn names(definition: &str, name: &str) -> bool {
-    definition.to_lowercase().contains(&quoted(name).to_lowercase())
+    let (definition, name) = (definition.to_lowercase(), name.to_lowercase().replace('`', "``"));
+    let is_in_a_name = |c: char| c.is_alphanumeric() || c == '_';
+    definition.match_indices(&name).any(|(start, _)| {
+        !definition[..start].ends_with(is_in_a_name)
+            && !definition[start + name.len()..].starts_with(is_in_a_name)
+    })
+}
+
+/// Whether a view calls only functions that are known to be the server's own and to read no table.
+fn calls_no_stored_function(definition: &str) -> bool {
+    let [command] = &table_use::commands(definition, &DIALECT)[..] else { return false };
+    let is_stored = |tokens: &[Token]| match tokens {
+        [before, Token::Word(name), Token::LParen] => {
+            name.quote_style.is_some() || *before == Token::Period
+        }
+        _ => false,
+    };
+    !command.windows(3).any(is_stored)
+        && !table_use::touch(Some(command), &DIALECT, true).may_write_unseen
 }
 
 /// The other databases that a view reads. `None` if its definition cannot be read.
@@ -75,7 +99,7 @@ impl Manager {
             );
         }
         let sql = format!(
-            "SELECT table_name, column_name, generation_expression FROM information_schema.columns WHERE {ours} ORDER BY ordinal_position"
+            "SELECT table_name, column_name, CONCAT_WS(' ', generation_expression, column_default) FROM information_schema.columns WHERE {ours} ORDER BY ordinal_position"
         );
         for [table, name, expression] in self.rows(&sql).await? {
             let Some(table) = all.get_mut(&table) else { continue };
@@ -88,31 +112,66 @@ impl Manager {
             ..Tables::default()
         };
         let mut plan =
-            Plan { database: self.database.clone(), tables, in_a_hidden_key: BTreeSet::new() };
+            Plan { database: self.database.clone(), tables, tied_to_a_hidden_one: BTreeSet::new() };
         if !hidden.is_empty() {
             plan.hide(hidden, &generated);
+            self.find_leaks(&mut plan, &generated).await?;
             plan.leave_out_ways_round(
                 &self.views().await?.into_iter().map(|[name, text]| (name, text)).collect(),
             );
-            self.find_leaks(&mut plan).await?;
         }
         Ok(plan)
     }
 
-    async fn find_leaks(&mut self, plan: &mut Plan) -> Result<()> {
-        let sql = format!(
-            "SELECT table_name, index_name, column_name FROM information_schema.statistics WHERE {} AND non_unique = 0",
-            self.is_ours("table_schema")
+    async fn find_leaks(&mut self, plan: &mut Plan, generated: &Expressions) -> Result<()> {
+        let ours = self.is_ours("table_schema");
+        let checks = self.flavour.either(
+            "check_constraints JOIN information_schema.table_constraints USING (constraint_schema, constraint_name)",
+            "check_constraints",
         );
-        let mut keys: BTreeMap<(String, String), Vec<String>> = BTreeMap::new();
-        for [table, key, column] in self.rows(&sql).await? {
-            keys.entry((table, key)).or_default().push(column);
-        }
-        for ((table, _), columns) in keys {
-            // A part of a key that has no column is an expression, which may use any.
-            if columns.iter().any(|column| plan.is_hidden(&table, column) || column.is_empty()) {
-                plan.in_a_hidden_key
-                    .extend(columns.into_iter().map(|column| (table.clone(), column)));
+        // A part of a key that has no column is an expression, which may use any.
+        let mut rules = self.rows::<2>(&format!(
+            "SELECT table_name, GROUP_CONCAT(COALESCE(REPLACE(column_name, '`', '``'), '{ANY_COLUMN}')) FROM information_schema.statistics
+             WHERE {ours} AND non_unique = 0 GROUP BY table_name, index_name"
+        )).await?;
+        rules.extend(
+            self.rows(&format!(
+                "SELECT table_name, check_clause FROM information_schema.{checks} WHERE {}",
+                self.is_ours("constraint_schema")
+            ))
+            .await?,
+        );
+        rules.extend(
+            generated.iter().map(|((table, _), expression)| [table.clone(), expression.clone()]),
+        );
+        let partitions = self.rows::<2>(&format!(
+            "SELECT DISTINCT table_name, CONCAT_WS(' ', partition_expression, subpartition_expression) FROM information_schema.partitions
+             WHERE {ours} AND partition_name IS NOT NULL"
+        )).await?;
+        for table in plan
+            .tables
+            .all
+            .iter_mut()
+            .filter(|table| table.columns.iter().any(|column| column.is_hidden))
+        {
+            let uses_a_hidden_one = |[of, rule]: &&[String; 2]| {
+                *of == table.bare_name
+                    && (rule.contains(ANY_COLUMN)
+                        || table
+                            .columns
+                            .iter()
+                            .any(|column| column.is_hidden && names(rule, &column.name)))
+            };
+            for [_, rule] in rules.iter().filter(uses_a_hidden_one) {
+                let tied = table
+                    .columns
+                    .iter()
+                    .filter(|column| rule.contains(ANY_COLUMN) || names(rule, &column.name));
+                plan.tied_to_a_hidden_one
+                    .extend(tied.map(|column| (table.bare_name.clone(), column.name.clone())));
+            }
+            if partitions.iter().any(|partitioning| uses_a_hidden_one(&partitioning)) {
+                table.left_out = Some("it is partitioned by a hidden column, so a row's partition would give that away".into());
             }
         }
         if self.flavour == Flavour::Mysql {
@@ -147,24 +206,24 @@ impl Plan {
         columns.any(|one| one.is_hidden && one.name == column)
     }
 
-    fn hide(&mut self, hidden: &[HiddenColumn], generated: &HashMap<(String, String), String>) {
+    fn hide(&mut self, hidden: &[HiddenColumn], generated: &Expressions) {
         let mut missing: BTreeSet<&str> = hidden.iter().map(|column| &*column.name).collect();
         for table in &mut self.tables.all {
-            let mut kept_out: Vec<String> = vec![];
-            // A generated column can use only those before it, and any that are not generated.
-            for is_derived in [false, true] {
-                for place in 0..table.columns.len() {
-                    let column = &table.columns[place];
-                    let expression = || &generated[&(table.bare_name.clone(), column.name.clone())];
-                    let is_hidden = match is_derived {
-                        false => missing.remove(&*table.name_of(column)),
-                        true => kept_out.iter().any(|name| names(expression(), name)),
-                    };
-                    if is_hidden {
-                        kept_out.push(column.name.clone());
-                        table.columns[place].is_hidden = true;
-                    }
-                }
+            let mut found: Vec<String> = table
+                .columns
+                .iter()
+                .filter(|column| missing.remove(&*table.name_of(column)))
+                .map(|column| column.name.clone())
+                .collect();
+            while let Some(name) = found.pop() {
+                table.columns.iter_mut().for_each(|column| column.is_hidden |= column.name == name);
+                let is_derived = |column: &&Column| {
+                    !column.is_hidden
+                        && names(&generated[&(table.bare_name.clone(), column.name.clone())], &name)
+                };
+                found.extend(
+                    table.columns.iter().filter(is_derived).map(|column| column.name.clone()),
+                );
             }
         }
         // Columns have no id here, so a renamed one would pass for a new one.
@@ -189,7 +248,13 @@ impl Plan {
                     .map(|column| (table.bare_name.clone(), column.name.clone()))
             })
             .collect();
-        let mut left_out: Vec<String> = vec![];
+        let mut left_out: Vec<String> = self
+            .tables
+            .all
+            .iter()
+            .filter(|table| table.left_out.is_some())
+            .map(|table| table.bare_name.clone())
+            .collect();
         loop {
             let reason = |table: &Table| {
                 let is_a_copy = |(of, _): &(String, String)| {
@@ -208,7 +273,7 @@ impl Plan {
                 {
                     Some("it uses a hidden column")
                 } else {
-                    let is_plain = !definition.contains("`(")
+                    let is_plain = calls_no_stored_function(definition)
                         && other_databases(definition, &self.database)
                             .is_some_and(|others| others.is_empty());
                     (!is_plain).then_some("it may use a hidden column, through a stored function, another database or SQL that Glassgate cannot read")
@@ -257,8 +322,9 @@ impl Plan {
             // A write through a view would reach tables that were not named.
             let may_write = access.access_type == AccessType::ReadWrite && !table.is_view;
             for column in if is_whole { &[""] } else { &visible[..] } {
-                let may_update =
-                    !self.in_a_hidden_key.contains(&(table.bare_name.clone(), column.to_string()));
+                let may_update = !self
+                    .tied_to_a_hidden_one
+                    .contains(&(table.bare_name.clone(), column.to_string()));
                 let privileges =
                     [("SELECT", true), ("INSERT", may_write), ("UPDATE", may_write && may_update)];
                 grants.all.extend(privileges.iter().filter(|(_, is_given)| *is_given).map(

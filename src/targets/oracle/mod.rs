@@ -106,8 +106,9 @@ impl Target for Oracle {
     async fn observe(&self, _: &str, live: &[Live]) -> Result<Observation, TargetError> {
         let holder = live.iter().find(|live| live.account.notes.oracle.has_sent_enable());
         let status = self.status().await?;
-        let is_explained = holder
-            .is_some_and(|Live { ticket, account }| account.notes.oracle.explains(ticket, &status));
+        let is_explained = holder.is_some_and(|Live { ticket, account, .. }| {
+            account.notes.oracle.explains(ticket, &status)
+        });
         let ticket = holder.map(|holder| holder.ticket.id);
         let mut observation = Observation::default();
         match status {

@@ -116,7 +116,12 @@ impl Target for Postgres {
         Ok(observe::observe(&self.0, identity, live).await?)
     }
 
-    async fn top_up(&self, identity: &str, open: &[Reach<'_>]) -> Result<TopUp, TargetError> {
+    async fn top_up(
+        &self,
+        identity: &str,
+        open: &[Reach<'_>],
+        _: &[Live],
+    ) -> Result<TopUp, TargetError> {
         Ok(top_up::top_up(&self.0, identity, open).await?)
     }
 

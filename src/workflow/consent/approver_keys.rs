@@ -204,8 +204,7 @@ impl Settings {
 
     /// Why signatures cannot be required yet, if they cannot.
     pub fn lack_of_keys(&self, app: &App) -> Option<String> {
-        let host = app.site.passkey_host();
-        let holders = self.arrangements.keyring.holders(|key| key.works_at(host.as_deref()));
+        let holders = self.arrangements.key_holders(&app.site);
         let needed = self.arrangements.policy.as_ref().map_or(1, |policy| policy.approvals);
         (holders < usize::from(needed))
             .then(|| self.w.with("given", holders).with("needed", needed).say("too-few-keys"))

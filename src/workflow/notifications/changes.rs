@@ -101,8 +101,7 @@ async fn aftermath(
             }
         }
         Fact::ApproverKeyRemoved { .. } => {
-            let host = site.passkey_host();
-            let holders = arrangements.keyring.holders(|key| key.works_at(host.as_deref()));
+            let holders = arrangements.key_holders(site);
             let policy = arrangements.policy.filter(|policy| policy.require_signature);
             let is_blocked = policy.is_some_and(|policy| holders < usize::from(policy.approvals));
             is_blocked.then(|| w.say("blocked-by-keys")).into_iter().collect()

@@ -204,9 +204,9 @@ async fn admit(app: &App, tx: &Tx, terms: &mut Terms) -> Result<Admitted> {
     if !objections.is_empty() {
         return Err(Error::Invalid(objections));
     }
-    let (now, host) = (clock::now(), app.site.passkey_host());
+    let now = clock::now();
     let ahead = arrangements.ahead.covering(terms, now);
-    let holders = arrangements.keyring.holders(|key| key.works_at(host.as_deref()));
+    let holders = arrangements.key_holders(&app.site);
     if ahead.is_err() && customer.policy.require_signature && holders < usize::from(terms.approvals)
     {
         return refuse(

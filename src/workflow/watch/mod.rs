@@ -95,12 +95,12 @@ async fn inspect(
         return Ok(None);
     }
     let target = database.connection.target(&app.targets);
-    let trusted = before.iter().filter(|stored| stored.intact);
-    let live: Vec<Live> = trusted
-        .filter_map(|stored| {
-            Some(Live { ticket: stored.ticket.clone(), account: stored.account(&app.store).ok()? })
-        })
-        .collect();
+    let mut live = vec![];
+    for stored in before.iter().filter(|stored| stored.intact) {
+        let Ok(account) = stored.account(&app.store) else { continue };
+        let sessions = gateway_sessions::backends(&app.store, stored.ticket.id).await?;
+        live.push(Live { ticket: stored.ticket.clone(), account, sessions });
+    }
     for edited in before.iter().filter(|stored| !stored.intact) {
         end_if_active(app, edited.ticket.id, Event::Distrust).await?;
     }
@@ -135,7 +135,7 @@ async fn inspect(
     if let Some(position) = &observation.position {
         positions::save(&app.store, &database, position).await?;
     }
-    top_up::if_due(app, &database, &*target, before).await?;
+    top_up::if_due(app, &database, &*target, before, &live).await?;
     leftover_accounts::close_abandoned(app, &abandoned, before).await?;
     Ok(leftover_accounts::remove(app, &database, &*target, &observation.leftovers).await?)
 }

@@ -14,7 +14,7 @@ use crate::record::{Fact, Leaf, timeline};
 use crate::store::customers::databases::Database;
 use crate::store::record::logs;
 use crate::store::tickets::Stored;
-use crate::targets::{Reach, Target, TopUp};
+use crate::targets::{Live, Reach, Target, TopUp};
 use crate::workflow::customers::hidden_columns;
 use crate::workflow::tickets::transitions::Change;
 use crate::workflow::{App, Result};
@@ -45,12 +45,13 @@ pub async fn if_due(
     app: &App,
     database: &Database,
     target: &dyn Target,
-    live: &[Stored],
+    stored: &[Stored],
+    live: &[Live],
 ) -> Result<()> {
     let is_open = |stored: &&Stored| {
         stored.is_open_at(clock::now()) && !app.emergency_stops.holds(stored.ticket.id)
     };
-    let open: Vec<&Ticket> = live.iter().filter(is_open).map(|stored| &stored.ticket).collect();
+    let open: Vec<&Ticket> = stored.iter().filter(is_open).map(|stored| &stored.ticket).collect();
     if open.is_empty() || !app.top_ups.is_due(database.id) {
         return Ok(());
     }
@@ -59,7 +60,8 @@ pub async fn if_due(
         reaches.push(hidden_columns::reach_of(&app.store, ticket).await?);
     }
     let started = Instant::now();
-    let outcome = tokio::time::timeout(TIMEOUT, target.top_up(&database.identity, &reaches)).await;
+    let outcome =
+        tokio::time::timeout(TIMEOUT, target.top_up(&database.identity, &reaches, live)).await;
     let pause = (started.elapsed() * SHARE).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
     locked(&app.top_ups.0).insert(database.id, Instant::now() + pause);
     if !matches!(outcome, Ok(Ok(_))) {

@@ -72,3 +72,11 @@ pub async fn cure(db: &Db, printed: &str) {
 pub async fn dump(url: &str, flags: &[&str]) -> Ran {
     Ran::of(tools::command(&Postgres::newest().program("pg_dump")).args(flags).arg(url), "").await
 }
+
+pub async fn await_looks(world: &World, count: usize) {
+    for _ in 0..count {
+        let due = "SELECT min(due_at) FROM watches";
+        let before = world.ledger.one(due).await;
+        until("another look", async || world.ledger.one(due).await != before).await;
+    }
+}

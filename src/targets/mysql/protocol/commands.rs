@@ -20,6 +20,8 @@ use crate::targets::wire::WireError;
 /// For one session's prepared statements, with the long data that waits for them.
 const MOST_PREPARED: usize = 10_000;
 const MOST_HELD: usize = 64 << 20;
+/// What it takes to remember that there is a value.
+const BYTES_PER_VALUE: usize = 64;
 /// MariaDB's id for the statement that was prepared last.
 const LAST_PREPARED: u32 = u32::MAX;
 const READ_ONLY_CURSOR: u8 = 1;
@@ -40,11 +42,15 @@ pub struct Sql {
     size: usize,
 }
 
+/// Its attributes, and its SQL.
+type Query<'a> = (Vec<Value>, &'a [u8]);
+
 struct Prepared {
     sql: Sql,
     count: usize,
     types: Vec<Type>,
     long_data: BTreeMap<usize, Vec<u8>>,
+    long_data_size: usize,
 }
 
 /// What to do for one command.
@@ -97,11 +103,8 @@ impl Commands {
         }
     }
 
-    /// The SQL of a query, after its attributes. `None` for another command.
-    pub fn query_in<'a>(
-        &self,
-        message: &'a [u8],
-    ) -> Result<Option<(Vec<Value>, &'a [u8])>, WireError> {
+    /// `None` for another command.
+    pub fn query_in<'a>(&self, message: &'a [u8]) -> Result<Option<Query<'a>>, WireError> {
         let Some(mut body) = message.strip_prefix(&[QUERY]).map(Body) else { return Ok(None) };
         let mut attributes = vec![];
         if self.has_attributes.0 {
@@ -244,7 +247,13 @@ impl Commands {
         self.held += sql.size;
         self.prepared.insert(
             id,
-            Prepared { sql, count: count.into(), types: vec![], long_data: BTreeMap::new() },
+            Prepared {
+                sql,
+                count: count.into(),
+                types: vec![],
+                long_data: BTreeMap::new(),
+                long_data_size: 0,
+            },
         );
         self.last_prepared = Some(id);
     }
@@ -254,8 +263,8 @@ impl Commands {
             LAST_PREPARED => self.last_prepared.unwrap_or(LAST_PREPARED),
             id => id,
         };
-        if code == LONG_DATA {
-            self.require_room(body.0.len(), 0)?;
+        if matches!(code, LONG_DATA | EXECUTE) {
+            self.require_room(0, 0)?;
         }
         let Some(prepared) = self.prepared.get_mut(&id) else {
             return Ok(match code {
@@ -271,7 +280,7 @@ impl Commands {
         let mut long_data = BTreeMap::new();
         if matches!(code, EXECUTE | RESET | CLOSE) {
             long_data = std::mem::take(&mut prepared.long_data);
-            self.held -= long_data.values().map(Vec::len).sum::<usize>();
+            self.held -= std::mem::take(&mut prepared.long_data_size);
         }
         let (expect, sql) = match code {
             // It waits here, to be recorded and sent with the execution.
@@ -279,12 +288,15 @@ impl Commands {
                 let place = Some(usize::from(body.u16()?)).filter(|place| *place < prepared.count);
                 let place =
                     place.ok_or(WireError::Malformed("its long data is for no parameter"))?;
+                let size = body.0.len()
+                    + if prepared.long_data.contains_key(&place) { 0 } else { BYTES_PER_VALUE };
                 prepared.long_data.entry(place).or_default().extend(body.0);
-                self.held += body.0.len();
+                (prepared.long_data_size, self.held) =
+                    (prepared.long_data_size + size, self.held + size);
                 return Ok(Request::new(None, Expect::Nothing));
             }
             CLOSE => {
-                self.held -= self.prepared.remove(&id).map_or(0, |prepared| prepared.sql.size);
+                self.held -= self.prepared.remove(&id).map_or(0, |prepared| prepared.size());
                 (Expect::Nothing, None)
             }
             RESET => (Expect::OnePacket, None),
@@ -293,7 +305,9 @@ impl Commands {
                 (Expect::Rows, None)
             }
             _ => {
+                let before = prepared.size();
                 let (cursor, values) = prepared.bind(body, long_data, self.has_attributes.0)?;
+                self.held = self.held - before + prepared.size();
                 let (has_names, mut sql) = (self.has_attributes.1, prepared.sql.clone());
                 let for_the_server =
                     if has_names { &values[..] } else { &values[..prepared.count] };
@@ -313,6 +327,11 @@ impl Commands {
 }
 
 impl Prepared {
+    /// Without its long data.
+    fn size(&self) -> usize {
+        self.sql.size + self.types.len() * BYTES_PER_VALUE
+    }
+
     /// Returns the flag for a cursor, and the parameters followed by any attributes.
     fn bind(
         &mut self,

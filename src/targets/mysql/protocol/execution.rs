@@ -34,7 +34,9 @@ impl Execution {
             Some("insert" | "update" | "delete" | "replace") => true,
             // They count the rows that they copy, and the tables that they drop.
             Some("alter" | "drop") => false,
-            _ => effect == Effect::Write && !has_rows && affected > 0,
+            // SELECT ... INTO counts the row that it has read.
+            Some("select" | "with") if effect == Effect::Read => false,
+            _ => !has_rows && affected > 0,
         };
         let tag = match verb.unwrap_or("ok").to_ascii_uppercase() {
             verb if changes_rows => format!("{verb} {affected}"),

@@ -60,6 +60,11 @@ impl HandshakeResponse {
                 "the client must speak the protocol of MySQL 4.1 or newer",
             ));
         }
+        if has(COMPRESS) {
+            return Err(WireError::Malformed(
+                "compression is not offered: turn it off in your client",
+            ));
+        }
         let (_largest_packet, collation, _, user) =
             (body.u32()?, body.u8()?, body.bytes(23)?, body.terminated());
         let length = if has(LONG_AUTH_DATA) { body.number()? as usize } else { body.u8()?.into() };

@@ -24,7 +24,7 @@ use self::handshake::Client;
 use self::relay::Relay;
 use super::Address;
 use super::flavour::Flavour;
-use super::manager::{Manager, sessions_of};
+use super::manager::{Manager, is_at_work};
 use super::names::{account_name, ticket_of_account};
 use super::wire::log_in::{LogIn, LoggedIn};
 use super::wire::{capability, command};
@@ -50,7 +50,6 @@ struct MysqlConversation {
 
 struct Database {
     address: Address,
-    user: String,
     session: LoggedIn,
     relay: Relay,
 }
@@ -140,7 +139,7 @@ impl Conversation for MysqlConversation {
             cancel_key: cancel_key(admission.ticket.id, self.client.id),
         };
         let relay = Relay::new(admission, response, session.capabilities);
-        self.database = Some(Database { address: address.clone(), user, session, relay });
+        self.database = Some(Database { address: address.clone(), session, relay });
         Ok(backend)
     }
 
@@ -154,12 +153,15 @@ impl Conversation for MysqlConversation {
         let (outcomes, was_busy) =
             database.as_mut().map(|database| database.relay.abandon()).unwrap_or_default();
         let leave = async move {
-            let Some(Database { address, user, mut session, .. }) = database else { return Ok(()) };
+            let Some(Database { address, mut session, .. }) = database else { return Ok(()) };
             if !was_busy {
                 return Ok(session.connection.send_command(&[command::QUIT]).await?);
             }
             // The server goes on with a statement whose client has gone.
-            let sql = format!("{} AND id = {}", sessions_of(&user), session.id);
+            let sql = format!(
+                "SELECT id FROM information_schema.processlist WHERE {}",
+                is_at_work(&[session.id as i32])
+            );
             drop(session);
             Manager::connect(&address).await?.kill_all(&sql).await
         };

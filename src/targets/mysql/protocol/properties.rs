@@ -102,3 +102,17 @@ fn damaged_bytes_are_refused_or_recorded_and_never_slip_through() {
         );
     }
 }
+
+#[test]
+fn the_types_that_a_session_leaves_behind_count_against_its_limit() {
+    let mut commands = session(true, false);
+    let nulls =
+        [&b"\x08\x01\0\0\0\xfc\xff\xff"[..], &[0xff; 8192], &[1], &[6, 0, 0].repeat(0xffff)]
+            .concat();
+    let refused_at = (3..100_u32).find(|id| {
+        let Ok(request) = commands.request(b"\x16DO 1") else { return true };
+        commands.prepared(request.sql.unwrap(), *id, 0);
+        commands.request(&[&[0x17][..], &id.to_le_bytes(), &nulls].concat()).is_err()
+    });
+    assert_eq!(refused_at, Some(20));
+}

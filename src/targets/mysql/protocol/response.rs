@@ -43,6 +43,8 @@ pub struct Response {
     rest_of_packet: usize,
     /// The last packet was full, so the next one continues it.
     is_continued: bool,
+    /// These rows are a procedure's OUT parameters. MySQL does not say at their end that its own result follows.
+    has_out_parameters: bool,
     pub execution: Option<Execution>,
     pub reading: Reading,
     /// The id and the number of parameters of a statement that was prepared.
@@ -63,6 +65,7 @@ impl Response {
             sequence,
             rest_of_packet: 0,
             is_continued: false,
+            has_out_parameters: false,
             execution,
             reading,
             prepared: None,
@@ -169,8 +172,9 @@ impl Response {
                 Expect::ResultColumns { may_open_a_cursor }
             }
             (Expect::ResultColumns { may_open_a_cursor }, _) => {
-                self.has_a_cursor =
-                    may_open_a_cursor && Done::parse(packet)?.status & status::CURSOR_EXISTS != 0;
+                let status = Done::parse(packet)?.status;
+                self.has_a_cursor = may_open_a_cursor && status & status::CURSOR_EXISTS != 0;
+                self.has_out_parameters = status & status::OUT_PARAMETERS != 0;
                 if self.has_a_cursor { Expect::Nothing } else { Expect::Rows }
             }
             (expect, first) => {
@@ -196,7 +200,8 @@ impl Response {
 
     fn end_a_result(&mut self, done: &Done<'_>, has_rows: bool) -> Expect {
         self.execution.iter_mut().for_each(|execution| execution.complete(done, has_rows));
-        let has_more = done.status & status::MORE_RESULTS != 0
+        let has_more = (std::mem::take(&mut self.has_out_parameters)
+            || done.status & status::MORE_RESULTS != 0)
             && matches!(self.expect, Expect::Rows | Expect::Results { .. });
         if has_more { Expect::Results { may_open_a_cursor: false } } else { Expect::Nothing }
     }

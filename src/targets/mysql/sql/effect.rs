@@ -46,7 +46,16 @@ pub struct Command {
 
 /// The effect of all of `sql`, and its first commands. Anything not known to be harmless counts as a write.
 pub fn classify(sql: &str, has_backslash_escapes: bool) -> (Effect, Vec<Command>) {
-    let mut words = Words { rest: sql, has_backslash_escapes }.peekable();
+    let words = Words::of(sql, has_backslash_escapes);
+    let (effect, commands) = classify_words(words.clone());
+    match words.other_readings().map(|other| classify_words(other).0).max() {
+        Some(other) if other > effect => (other, vec![]),
+        _ => (effect, commands),
+    }
+}
+
+fn classify_words(words: Words<'_>) -> (Effect, Vec<Command>) {
+    let mut words = words.peekable();
     let (mut all, mut commands) = (Effect::Control, vec![]);
     while let Some(first) = words.find(|word| !matches!(*word, ";" | "(")) {
         let mut effect = match first {
@@ -68,7 +77,7 @@ pub fn classify(sql: &str, has_backslash_escapes: bool) -> (Effect, Vec<Command>
                 || word == AMBIGUOUS
             {
                 effect = Effect::Write;
-            } else if is_one_of(word, &["select"]) {
+            } else if is_one_of(word, &["select"]) || before == "(" && is_one_of(word, &["table"]) {
                 effect = effect.max(Effect::Read);
             }
             before = word;
@@ -99,9 +108,11 @@ mod tests {
             ("SET @a = (SELECT secret FROM t)", Read),
             ("(SELECT 1) # ; delete", Read),
             (
-                r#"select "update", 'it\'s; drop', `a``; drop`, replace(a, 'b', 'c') /* ; drop */"#,
+                r#"select "update", 'it''s; drop', `a``; drop`, replace(a, 'b', 'c') /* ; drop */"#,
                 Read,
             ),
+            ("SET @a = (TABLE t LIMIT 1)", Read),
+            (r"SELECT 'it\'s an update'", Read),
             ("SELECT * FROM t FOR UPDATE", Read),
             ("SHOW CREATE TABLE t", Read),
             ("SELECT /*!40001 SQL_NO_CACHE */ * FROM `t`", Read),
@@ -118,7 +129,11 @@ mod tests {
         ] {
             assert_eq!(classify(sql, true).0, effect, "{sql}");
         }
-        let sql = r"SELECT '\'; DELETE FROM t; -- '";
-        assert_eq!((classify(sql, true).0, classify(sql, false).0), (Read, Write));
+        for sql in [
+            r"SET sql_mode = 'NO_BACKSLASH_ESCAPES'; SET @a = '\'; DELETE FROM t; -- '",
+            r#"SAVEPOINT "a\"; DELETE FROM t; -- ""#,
+        ] {
+            assert_eq!(classify(sql, true), (Write, vec![]), "{sql}");
+        }
     }
 }

@@ -4,6 +4,7 @@
 //! character set can hide one. Every character set that a client may use spells keywords in ASCII.
 
 use super::words::Words;
+use crate::domain::is_one_of;
 
 /// A keyword, another that its statement must also have, and what the operator is told to do without.
 const WAYS_ROUND: [(&str, &str, &str); 7] = [
@@ -36,10 +37,13 @@ fn has_keyword(sql: &str, keyword: &str) -> bool {
 /// With a password of their own, an operator could log in without the gateway. MariaDB has no privilege for this,
 /// and dynamic SQL gets past it, so the watch looks for changed passwords too.
 pub fn sets_a_password(sql: &str) -> bool {
-    let mut words = Words { rest: sql, has_backslash_escapes: true };
-    ["set", "password"]
-        .iter()
-        .all(|wanted| words.next().is_some_and(|word| word.eq_ignore_ascii_case(wanted)))
+    let (mut first, mut before) = ("", ";");
+    Words::of(sql, true).any(|word| {
+        first = if before == ";" { word } else { first };
+        is_one_of(std::mem::replace(&mut before, word), &["set", ","])
+            && is_one_of(first, &["set"])
+            && is_one_of(word, &["password"])
+    })
 }
 
 /// Why a ticket with hidden columns may not send `sql`.

@@ -4,4 +4,4 @@ pub mod effect;
 pub mod guard;
 mod words;
 
-pub use self::words::kill_target;
+pub use self::words::{Words, kill_target};

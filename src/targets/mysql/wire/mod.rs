@@ -11,6 +11,7 @@ pub mod capability {
     pub const FOUND_ROWS: u32 = 1 << 1;
     pub const LONG_FLAG: u32 = 1 << 2;
     pub const CONNECT_WITH_DB: u32 = 1 << 3;
+    pub const COMPRESS: u32 = 1 << 5;
     pub const IGNORE_SPACE: u32 = 1 << 8;
     pub const PROTOCOL_41: u32 = 1 << 9;
     pub const INTERACTIVE: u32 = 1 << 10;
@@ -38,6 +39,7 @@ pub mod status {
     pub const CURSOR_EXISTS: u16 = 1 << 6;
     pub const LAST_ROW_SENT: u16 = 1 << 7;
     pub const NO_BACKSLASH_ESCAPES: u16 = 1 << 9;
+    pub const OUT_PARAMETERS: u16 = 1 << 12;
     pub const SESSION_CHANGED: u16 = 1 << 14;
 }
 

@@ -56,6 +56,7 @@ async fn prove_the_access_types(world: &World) {
             "CREATE PROCEDURE later() SELECT 1",
             "GRANT SELECT ON orders TO root@localhost",
             "SET PASSWORD = 'mine'",
+            "DO 1; SET @a = 1, PASSWORD = PASSWORD('mine')",
         ] {
             let error = session.error(sql).await;
             assert!(
@@ -95,17 +96,38 @@ async fn after_a_crash_the_account_its_statement_and_its_prepared_transactions_g
     let session = ticket.session().await;
     session.error(&format!("XA PREPARE '{theirs}'")).await;
     ticket.finished_statements(&world).await;
-    let endless = "SELECT BENCHMARK(1e12, SLEEP(0.01))";
+    // Inside this function, the server lists the session under the name of its definer.
+    world.in_database("CREATE FUNCTION stall() RETURNS int NO SQL BEGIN LOOP DO SLEEP(1); END LOOP; RETURN 1; END; CREATE VIEW endless AS SELECT stall()").await;
+    let its_session = format!(
+        "information_schema.processlist WHERE id = {}",
+        session.one("SELECT CONNECTION_ID()").await
+    );
+    world
+        .in_database(&format!(
+            "REVOKE SELECT ON performance_schema.* FROM {}",
+            world.mysql().manager
+        ))
+        .await;
+    let disguised = async {
+        world.wait_for_sleeper().await;
+        await_looks(&world, 3).await;
+    };
     tokio::select! {
-        outcome = session.run(endless) => panic!("{outcome:?}"),
-        () = world.wait_for_sleeper() => world.kill().await,
+        outcome = session.run("SELECT * FROM endless") => panic!("{outcome:?}"),
+        () = disguised => world.kill().await,
     }
-    assert!(world.mysql().traces_of(&ticket.user).await.contains(&"session".into()));
+    assert_eq!(
+        (world.mysql().traces_of(&ticket.user).await, world.count(&its_session).await),
+        (vec!["account".into()], 1)
+    );
 
     world.set_clock_ahead(3601);
     world.restart().await;
     assert_eq!(ticket.reaches(&world, "ended").await["end_reason"], "expired");
-    assert_eq!(world.mysql().traces_of(&ticket.user).await, [""; 0]);
+    assert_eq!(
+        (world.mysql().traces_of(&ticket.user).await, world.count(&its_session).await),
+        (vec![], 0)
+    );
     assert_eq!(
         world.in_database("SELECT item FROM orders WHERE id = 1 FOR UPDATE NOWAIT").await,
         ["tent"]

@@ -33,7 +33,7 @@ async fn both_command_line_clients_work_and_dump_and_ctrl_c_stops_a_statement(fl
     let ticket = world.grant("read_only").await;
     let (port, database) = (&ticket.credential("port"), &ticket.credential("database"));
     for program in [&mysqls("mysql"), "mariadb"] {
-        let script = format!("use {database}\nSELECT item FROM orders; SELECT 'grüße';");
+        let script = format!("use {database};\nSELECT item FROM orders; SELECT 'grüße';");
         assert_has(
             &Ran::of(client(program, &ticket, port).args(["--compress", "--auto-rehash"]), script)
                 .await
@@ -42,7 +42,9 @@ async fn both_command_line_clients_work_and_dump_and_ctrl_c_stops_a_statement(fl
         );
 
         assert_has(
-            &Ran::of(client(program, &ticket, port).args(["-e", "status"]), "").await.ok(),
+            &Ran::of(client(program, &ticket, port).args(["--loose-commands", "-e", "status"]), "")
+                .await
+                .ok(),
             "Uptime",
         );
 
@@ -57,8 +59,8 @@ async fn both_command_line_clients_work_and_dump_and_ctrl_c_stops_a_statement(fl
         tools::signal("INT", sleeper.id().unwrap()).await;
         tokio::time::timeout(PATIENCE, sleeper.wait_with_output()).await.unwrap().unwrap();
         assert_eq!(
-            find(&ticket.finished_statements(&world).await, "SLEEP")["outcome"],
-            json!({"error": "1317"})
+            find(&ticket.finished_statements(&world).await, "SLEEP")["outcome"]["error"],
+            "1317"
         );
     }
 
@@ -96,7 +98,10 @@ async fn both_command_line_clients_work_and_dump_and_ctrl_c_stops_a_statement(fl
 on_both_flavours!(pymysql_mysql2_and_jdbc_work);
 async fn pymysql_mysql2_and_jdbc_work(flavour: Flavour) {
     let world = World::start_on_mysql(flavour).await;
-    let ticket = world.grant("read_write").await;
+    world
+        .in_database("CREATE PROCEDURE five(OUT result int) BEGIN SELECT 1; SET result = 5; END")
+        .await;
+    let ticket = world.grant("admin").await;
     let [port, user, password, database] =
         ["port", "user", "password", "database"].map(|name| ticket.credential(name));
     Ran::of(tools::node("with_mysql2.js").arg(ticket.url()), "").await.ok();

@@ -46,7 +46,16 @@ async fn the_printed_cures_take_an_account_with_no_rights_to_a_working_ticket(fl
     assert_has(&world.run(&["doctor"]).await.out, flavour.gateway_setting());
     world.serve_mysql(tenant).await;
     assert_has(&world.run(&["doctor"]).await.out, "1 checked, and tickets would work");
-    world.grant("admin").await.session().await.ok("DROP TABLE orders").await;
+    let (open, waiting) = (world.grant("admin").await, world.request(json!({})).await);
+    open.session().await.ok("DROP TABLE orders").await;
+    world.in_database(common.rsplit("; ").next().unwrap()).await;
+    waiting.approve(&world).await;
+    assert_has(
+        &waiting.reaches(&world, "failed").await["explanation"].to_string(),
+        "more than was approved",
+    );
+    assert_eq!(open.reaches(&world, "ended").await["end_reason"], "scope_broken");
+    world.mysql().cure(&check(&world).await).await;
 
     let url = world.mysql().url();
     for (wrong, cause) in [
@@ -162,4 +171,20 @@ async fn a_copy_of_the_server_is_another_database(flavour: Flavour) {
         .await
         .fails_with("already enrolled, as orders of scott");
     world.grant("read_only").await.session().await.ok("SELECT * FROM orders").await;
+}
+
+#[tokio::test]
+async fn mariadbs_default_rights_on_test_databases_are_an_exception_until_a_customer_has_such_a_name()
+ {
+    let server = Flavour::Mariadb.private(&["--sql-mode=ANSI"]).await;
+    let tenant = server.tenant().await;
+    tenant.db.ok(r"CREATE DATABASE test; GRANT ALL ON test.* TO PUBLIC; GRANT ALL ON `test\_%`.* TO PUBLIC").await;
+    let world = World::start_with_mysql(tenant).await;
+    let ticket = world.grant("read_only").await;
+    assert_has(
+        &ticket.mail(&world, SCOTT, "Approval needed").await.text,
+        "objects of its own in: test",
+    );
+    world.in_database("CREATE DATABASE test_customer").await;
+    check(&world).await.fails_with("more than was approved");
 }

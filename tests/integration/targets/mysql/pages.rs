@@ -16,6 +16,10 @@ async fn the_summary_follows_the_servers_transactions_and_the_report_names_what_
         .await;
     let ticket = world.request(json!({"access_type": "admin"})).await;
     ticket.page(&world).await.says("does not expire by itself").says("drop the database itself");
+    assert_eq!(
+        ticket.page(&world).await.body.contains("change its own password"),
+        flavour == Flavour::Mariadb
+    );
     let ticket = ticket.opened(&world).await;
     let session = ticket.session().await;
     for sql in [

@@ -12,7 +12,12 @@ const SCHEMA: &str = "
     CREATE VIEW emails AS SELECT email FROM Shoppers;
     CREATE VIEW cards AS SELECT ending AS plain FROM Shoppers s;
     CREATE VIEW nested AS SELECT * FROM cards;
-    CREATE VIEW called AS SELECT card() AS plain";
+    CREATE VIEW called AS SELECT card() AS plain;
+    CREATE TABLE wages (id int, amount int, bonus int, tip int, copy text DEFAULT (CONCAT(amount, '')), total int AS (amount + tip), CHECK (bonus <= amount));
+    CREATE TABLE ranks (id int, grade int) PARTITION BY HASH (grade) PARTITIONS 4;
+    SET sql_quote_show_create = 0;
+    CREATE VIEW unquoted AS SELECT cardNumber AS plain FROM Shoppers;
+    CREATE VIEW unquoted_call AS SELECT card()";
 
 on_both_flavours!(a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_revealed);
 async fn a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_revealed(
@@ -23,7 +28,7 @@ async fn a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_reveale
     let earlier = world.grant("read_only").await;
     let mut before = earlier.session().await;
     before.ok("SELECT cardNumber FROM Shoppers").await;
-    hide(&world, &["Shoppers.cardNumber"]).await.ok();
+    hide(&world, &["Shoppers.cardNumber", "wages.amount", "ranks.grade"]).await.ok();
     before.hang_up().await;
     until("the narrower grant", async || match Session::connect(&earlier.url()).await {
         Ok(session) => session.run("SELECT email FROM Shoppers").await.is_ok(),
@@ -48,6 +53,12 @@ async fn a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_reveale
             "SELECT * FROM cards",
             "SELECT * FROM nested",
             "SELECT * FROM called",
+            "SELECT * FROM unquoted",
+            "SELECT * FROM unquoted_call",
+            "SELECT copy FROM wages",
+            "UPDATE wages SET bonus = 1",
+            "UPDATE wages SET tip = 1",
+            "SELECT id FROM ranks",
             "SELECT card()",
             "SELECT * FROM _Shoppers_gho",
             "SELECT id FROM Shoppers NATURAL JOIN (SELECT 'guess' AS cardNumber) g",
@@ -67,7 +78,7 @@ async fn a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_reveale
         }
     }
     let session = writer.session().await;
-    session.ok("UPDATE Shoppers SET email = 'c@example.org' WHERE id = 2; INSERT INTO orders (item) VALUES ('map')").await;
+    session.ok("UPDATE Shoppers SET email = 'c@example.org' WHERE id = 2; INSERT INTO orders (item) VALUES ('map'); UPDATE wages SET id = 1").await;
     let hint = session.error("SELECT * FROM Shoppers").await;
     assert_has(&hint, "name only these columns: id, email, nick.");
     assert_has(&hint, "To ask for more");
@@ -90,8 +101,10 @@ async fn a_hidden_column_is_out_of_reach_by_every_known_way_unless_it_is_reveale
 #[tokio::test]
 async fn a_histogram_of_a_hidden_column_is_refused_until_it_is_dropped() {
     let world = World::start_on_mysql(Flavour::Mysql).await;
-    world.in_database("ANALYZE TABLE orders UPDATE HISTOGRAM ON item").await;
-    hide(&world, &[&format!("`{}`.`orders`.`item`", world.mysql().name)]).await.ok();
+    world
+        .in_database("RENAME TABLE orders TO `a.b`; ANALYZE TABLE `a.b` UPDATE HISTOGRAM ON item")
+        .await;
+    hide(&world, &[&format!("`{}`.`a.b`.`item`", world.mysql().name)]).await.ok();
     world.try_request(json!({})).await.expect(422).says("histogram");
     assert!(world.mysql().cure(&check(&world).await).await);
     world.request(json!({})).await;

@@ -8,14 +8,6 @@ async fn alarms(world: &World) -> Vec<String> {
     world.ledger.ok("SELECT leaf::json #>> '{stray,kind}' FROM ledger_entries WHERE event = 'watch.found' ORDER BY index").await
 }
 
-async fn await_looks(world: &World, count: usize) {
-    for _ in 0..count {
-        let due = "SELECT min(due_at) FROM watches";
-        let before = world.ledger.one(due).await;
-        until("another look", async || world.ledger.one(due).await != before).await;
-    }
-}
-
 on_every_target!(a_session_that_the_gateway_did_not_open_is_closed_recorded_and_mailed);
 async fn a_session_that_the_gateway_did_not_open_is_closed_recorded_and_mailed(world: World) {
     world.add_staff(ADMIN, "admin").await;

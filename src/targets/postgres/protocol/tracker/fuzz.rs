@@ -29,7 +29,9 @@ pub fn fuzz(data: &[u8]) -> bool {
             assert!(batch.bytes.is_empty());
             return false;
         } else {
-            assert!(!b"QBFP".contains(&frame.tag()) || batch.statements.len() == 1);
+            let passes_sql =
+                b"QBFP".contains(&frame.tag()) && batch.bytes.starts_with(frame.bytes());
+            assert!(!passes_sql || batch.statements.len() == 1);
             tracker.recorded_at(turn);
         }
         turn += 1;
