@@ -6,7 +6,7 @@ use super::Address;
 use super::manager::Manager;
 use super::names::{literal, quoted};
 use super::rehearsal;
-use super::scope::other_databases;
+use super::views::other_databases;
 use super::wire::packet::ServerError;
 use crate::targets::Check;
 

@@ -50,11 +50,27 @@ impl Grant {
 }
 
 impl Manager {
-    /// The database's name for a grant on all of it. There `_` and `%` are wildcards, unless `partial_revokes` is on.
-    pub async fn database_pattern(&mut self) -> Result<String> {
+    /// In a grant on a whole database, `_` and `%` are wildcards, unless `partial_revokes` is on.
+    async fn has_literal_grants(&mut self) -> Result<bool> {
         let setting = "SHOW GLOBAL VARIABLES LIKE 'partial_revokes'";
-        let is_literal = self.flavour == Flavour::Mysql
-            && self.rows(setting).await?.iter().any(|[_, value]| value == "ON");
+        Ok(self.flavour == Flavour::Mysql
+            && self.rows(setting).await?.iter().any(|[_, value]| value == "ON"))
+    }
+
+    /// A condition for the grants on whole databases that cover the enrolled one.
+    pub async fn covers_ours(&mut self, column: &str) -> Result<String> {
+        Ok(match self.has_literal_grants().await? {
+            true => self.is_ours(column),
+            false => format!(
+                "{} COLLATE utf8mb4_bin LIKE CONVERT({column} USING utf8mb4) ESCAPE '\\'",
+                literal(&self.database)
+            ),
+        })
+    }
+
+    /// The database's name for a grant on all of it, and on no other.
+    pub async fn database_pattern(&mut self) -> Result<String> {
+        let is_literal = self.has_literal_grants().await?;
         let escape = |name: String, special| name.replace(special, &format!("\\{special}"));
         Ok(if is_literal {
             self.database.clone()

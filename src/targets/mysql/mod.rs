@@ -8,6 +8,7 @@ mod close;
 mod data_use;
 mod flavour;
 mod grants;
+mod hidden_columns;
 mod identity;
 mod inventory;
 mod kind;
@@ -20,6 +21,7 @@ mod protocol;
 mod rehearsal;
 mod scope;
 mod sql;
+mod views;
 mod wire;
 mod xa;
 

@@ -13,7 +13,7 @@ use crate::domain::{State, UnapprovedAccess, UnapprovedKind};
 use crate::targets::{Live, Observation, SeenAccount, SeenSession};
 
 /// Glassgate gives no account a role or a global privilege, so one that has any is every database's concern.
-fn accounts_query(manager: &Manager) -> String {
+fn accounts_query(manager: &Manager, covers_ours: &str) -> String {
     let (is_locked, has_a_role) = manager.flavour.either(
         ("account_locked = 'Y'", "mysql.role_edges r WHERE r.to_user = u.user"),
         (
@@ -25,7 +25,7 @@ fn accounts_query(manager: &Manager) -> String {
     format!(
         "SELECT user, {is_locked}, authentication_string,
                 'Y' IN (select_priv, insert_priv, update_priv, delete_priv, drop_priv, alter_priv) OR EXISTS (SELECT 1 FROM {has_a_role})
-                OR EXISTS (SELECT 1 FROM mysql.db d WHERE d.user = u.user AND (d.db = {database} OR {database} LIKE d.db ESCAPE '\\'))
+                OR EXISTS (SELECT 1 FROM mysql.db d WHERE d.user = u.user AND {covers_ours})
                 OR EXISTS (SELECT 1 FROM mysql.tables_priv t WHERE t.user = u.user AND t.db = {database})
          FROM mysql.user u WHERE user LIKE '{PREFIX}%' AND CHAR_LENGTH(user) = 32"
     )
@@ -43,7 +43,10 @@ pub async fn observe(address: &Address, identity: &str, live: &[Live]) -> Result
 
     // Whether each can be used, and whether it has rights here.
     let mut seen: BTreeMap<String, (bool, bool)> = BTreeMap::new();
-    for [name, is_locked, hash, has_rights_here] in manager.rows(&accounts_query(&manager)).await? {
+    let covers_ours = manager.covers_ours("d.db").await?;
+    for [name, is_locked, hash, has_rights_here] in
+        manager.rows(&accounts_query(&manager, &covers_ours)).await?
+    {
         let Some(ticket_id) = ticket_of_account(&name) else { continue };
         let (is_open, known) = (is_locked != "1", seen.entry(name.clone()).or_default());
         *known = (known.0 || is_open, known.1 || has_rights_here == "1");

@@ -37,7 +37,15 @@ impl Ticket {
     }
 
     pub async fn reaches(&self, world: &World, state: &str) -> Value {
+        let (sql, mut looks) = (format!("SELECT state FROM tickets WHERE id = '{}'", self.id), 0);
         eventually(&format!("the state {state}"), async || {
+            // The row costs far less to read than the API. That still gets some looks, as the ledger may have moved.
+            let row =
+                tokio::time::timeout(Duration::from_millis(250), world.ledger.run(&sql)).await;
+            looks += 1;
+            if looks % 10 != 0 && matches!(row, Ok(Ok(found)) if found != [state]) {
+                return None;
+            }
             Some(self.get(world).await).filter(|ticket| ticket["state"] == state)
         })
         .await

@@ -19,7 +19,26 @@ async fn the_same_holds_on_mysql_8_0_with_partial_revokes_and_no_tls() {
             tenant.manager
         ))
         .await;
-    prove_the_access_types(&World::start_with_mysql(tenant).await).await;
+    let mut world = World::start_with_mysql(tenant).await;
+    prove_the_access_types(&world).await;
+
+    // The neighbour's watch must not read the `_` in this ticket's grant as a wildcard either.
+    let tenant = world.mysql();
+    let neighbour = format!(
+        "{}{}",
+        tenant.url().strip_suffix(&tenant.name).unwrap(),
+        tenant.name.replace('_', "x")
+    );
+    world.enrol("mara", &["mara@harbour.example"], &neighbour).await;
+    world.settings.insert("WATCH_SECONDS", "1".into());
+    world.restart().await;
+    let session = world.grant("read_only").await.session().await;
+    await_looks(&world, 4).await;
+    session.ok("SELECT * FROM orders").await;
+    assert_eq!(
+        world.ledger.one("SELECT count(*) FROM ledger_entries WHERE event = 'watch.found'").await,
+        "0"
+    );
 }
 
 async fn prove_the_access_types(world: &World) {

@@ -15,6 +15,7 @@ const SCHEMA: &str = "
     CREATE VIEW called AS SELECT card() AS plain;
     CREATE TABLE wages (id int, amount int, bonus int, tip int, copy text DEFAULT (CONCAT(amount, '')), total int AS (amount + tip), CHECK (bonus <= amount));
     CREATE TABLE ranks (id int, grade int) PARTITION BY HASH (grade) PARTITIONS 4;
+    CREATE TABLE gone (id int); CREATE VIEW broken AS SELECT * FROM gone; DROP TABLE gone;
     SET sql_quote_show_create = 0;
     CREATE VIEW unquoted AS SELECT cardNumber AS plain FROM Shoppers;
     CREATE VIEW unquoted_call AS SELECT card()";
