@@ -24,6 +24,13 @@ async fn approve_and_connect(world: &World, ticket: &Ticket, link: &str, code: &
     Db::connect(&url).await.unwrap()
 }
 
+/// On a connection that is already open.
+async fn create_role_and_connect(tenant: &Tenant, round: usize) -> Db {
+    let Tenant { db, owner, port, name, .. } = tenant;
+    db.ok(&format!("CREATE ROLE bare{round} LOGIN PASSWORD 'bare' IN ROLE {owner}")).await;
+    Db::connect(&format!("postgres://bare{round}:bare@127.0.0.1:{port}/{name}")).await.unwrap()
+}
+
 async fn revoke(link: &str, session: &mut Db, times: &mut Times) {
     let revoking = async {
         Browser::default().post(link, &[("action", "revoke"), ("confirm", "yes")]).await.expect(200)
@@ -56,7 +63,7 @@ pub async fn measure() {
         bao.enrol(&theirs).await;
     }
 
-    let [mut opening, mut cold, mut peer, mut closing, mut direct] = Default::default();
+    let [mut opening, mut cold, mut peer, mut bare, mut closing, mut direct] = Default::default();
     for round in 0..ROUNDS + ROUNDS / 4 {
         let ticket = world.request(json!({})).await;
         let (link, code) = (ticket.link(&world, SCOTT).await, ticket.new_code(&world, SCOTT).await);
@@ -81,6 +88,7 @@ pub async fn measure() {
             let wrapped = bao.ask().await;
             first_answer(&mut peer, bao.authorize_unwrap_and_connect(&wrapped, &theirs)).await;
         }
+        first_answer(&mut bare, create_role_and_connect(&theirs, round)).await;
         let mut session = Db::connect(&theirs.url()).await.unwrap();
         let terminate = format!(
             "SELECT pg_terminate_backend({})",
@@ -93,6 +101,7 @@ pub async fn measure() {
     if bao.is_some() {
         println!("  OpenBao's authorize, unwrap, connect and query: {peer}");
     }
+    println!("  a bare CREATE ROLE, log-in and query: {bare}");
     println!("Revocation sent to session dead: {closing}");
     println!("  pg_terminate_backend on an open connection: {direct}");
 

@@ -16,6 +16,7 @@ mod shared;
 #[path = "../../tests/integration/support/mod.rs"]
 mod support;
 mod times;
+mod watch;
 
 /// The processor time that the host gave to others, and all of it, in ticks since the machine started.
 fn stolen_and_all() -> (f64, f64) {
@@ -46,6 +47,7 @@ async fn main() {
     part("consent", consent::measure()).await;
     part("ends", crowd::ends()).await;
     part("backlog", crowd::backlog()).await;
+    part("watch", watch::measure()).await;
     part("pages", pages::measure()).await;
     part("gateway", gateway::measure()).await;
     part("mysql", mysql::measure()).await;

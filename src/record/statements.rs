@@ -54,12 +54,31 @@ pub fn seal_run(keys: &Keys, texts: &[&str]) -> Result<Vec<u8>> {
     keys.seal_bytes(&place, texts.join("\n").into_bytes())
 }
 
-pub fn unseal_run(keys: &Keys, first_hash: &str, sealed: &[u8]) -> Result<Vec<String>> {
+pub fn unseal_lines(keys: &Keys, first_hash: &str, sealed: &[u8]) -> Result<String> {
     // `rekey` never re-encrypts these texts. The hashes in their leaves authenticate them.
-    let lines = String::from_utf8(
-        keys.that_sealed(sealed).unseal_bytes(&("statements", first_hash), sealed)?,
-    )?;
-    Ok(lines.split('\n').map(str::to_owned).collect())
+    let place = ("statements", first_hash);
+    Ok(String::from_utf8(keys.that_sealed(sealed).unseal_bytes(&place, sealed)?)?)
+}
+
+pub fn unseal_run(keys: &Keys, first_hash: &str, sealed: &[u8]) -> Result<Vec<String>> {
+    Ok(unseal_lines(keys, first_hash, sealed)?.split('\n').map(str::to_owned).collect())
+}
+
+/// What the stored JSON of a statement must contain, if it [`StatementText::mentions`] some words.
+pub struct Clue(String);
+
+impl Clue {
+    /// `words` must be in lower case. `None` if no part of them is sure to be stored as it is.
+    pub fn of(words: &str) -> Option<Self> {
+        // JSON escapes the first three, and a sigma's lower case depends on its neighbours.
+        let may_differ = |c: char| c < ' ' || "\"\\σς".contains(c);
+        let longest = words.split(may_differ).max_by_key(|part| part.len());
+        longest.filter(|part| !part.is_empty()).map(|part| Self(part.into()))
+    }
+
+    pub fn is_in(&self, stored: &str) -> bool {
+        stored.to_lowercase().contains(&self.0)
+    }
 }
 
 /// The hash that a leaf holds for a salt followed by a statement's text.
@@ -113,4 +132,34 @@ pub struct Statement {
     pub erased: bool,
     #[serde(flatten)]
     pub text: StatementText,
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn a_clue_rules_out_only_what_does_not_mention_the_words() {
+        let alphabet: Vec<char> = "aN \"\\\n\u{1}\u{7f}/ΣσςİẞK😀'".chars().collect();
+        let (mut random, mut ruled_out, mut mentioned) = (StdRng::seed_from_u64(1), 0, 0);
+        let mut text = |longest: usize| -> String {
+            (0..random.random_range(1..=longest))
+                .map(|_| *alphabet.choose(&mut random).unwrap())
+                .collect()
+        };
+        for _ in 0..20_000 {
+            let parameters = vec![Some(BindValue::Text(text(12)))];
+            let statement = StatementText { sql: text(12), parameters, ..StatementText::default() };
+            let words = text(3).to_lowercase();
+            let may = Clue::of(&words).is_none_or(|clue| clue.is_in(&statement.salted().unwrap()));
+            assert!(may || !statement.mentions(&words), "{words:?} in {statement:?}");
+            ruled_out += usize::from(!may);
+            mentioned += usize::from(statement.mentions(&words));
+        }
+        assert!(ruled_out > 2000 && mentioned > 2000, "{ruled_out} {mentioned}");
+    }
 }

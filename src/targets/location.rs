@@ -19,6 +19,11 @@ pub trait Location: Send + Sync {
     /// The server or service that hangs or throttles as a whole.
     fn server(&self) -> String;
 
+    /// The server and how it is verified, if one [`Target::survey`] can watch all idle databases with that route.
+    fn route(&self) -> Option<String> {
+        None
+    }
+
     /// Whether an admin has chosen the service that vouches for the database's identity.
     fn is_custom_endpoint(&self) -> bool {
         false

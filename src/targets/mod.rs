@@ -40,7 +40,7 @@ pub use self::journal::Journal;
 pub use self::kind::Kind;
 pub use self::location::{Location, LocationField, TypedLocation};
 use self::monitor::Monitor;
-pub use self::observation::{Live, Observation, SeenAccount, SeenSession};
+pub use self::observation::{Live, Observation, SeenAccount, SeenSession, Survey};
 pub use self::position::{LogPosition, Position, Whereabouts};
 #[cfg(fuzzing)]
 pub use self::registry::fuzz;
@@ -117,6 +117,11 @@ pub trait Target: Send + Sync {
 
     /// Compares the access that exists with the tickets that may have some. It changes nothing.
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError>;
+
+    /// Looks at many databases with this one's [`Location::route`] at once. Any that is not clear is then observed.
+    async fn survey(&self, _identities: &[&str]) -> Result<Survey, TargetError> {
+        Ok(Survey::default())
+    }
 
     /// Brings the rights of `open` tickets up to date with what was created or hidden since.
     async fn top_up(

@@ -1,5 +1,7 @@
 //! What the watch tells a target, and what it learns from it.
 
+use std::collections::HashMap;
+
 use uuid::Uuid;
 
 use super::{Account, Position};
@@ -40,4 +42,13 @@ pub struct SeenSession {
     pub pid: i32,
     pub client: Option<String>,
     pub since: Option<Time>,
+}
+
+/// What one log-in shows of all the databases on a server.
+#[derive(Default)]
+pub struct Survey {
+    /// The identities of the databases that are on this primary, and in which no ticket's account has rights.
+    pub clear: HashMap<String, Position>,
+    /// The tickets that have an account or a session anywhere on the server.
+    pub tickets: Vec<Uuid>,
 }

@@ -45,6 +45,7 @@ pub struct App {
     pub emergency_stops: Arc<emergency_stop::EmergencyStops>,
     known_applications: Arc<applications::clients::Known>,
     top_ups: Arc<watch::top_up::Schedule>,
+    surveys: Arc<watch::survey::Rounds>,
     counted: Arc<tickets::data_summary::Counted>,
     started: (Instant, Time),
     changes: Sender<()>,
@@ -87,6 +88,7 @@ impl App {
             emergency_stops: Arc::default(),
             known_applications: Arc::default(),
             top_ups: Arc::default(),
+            surveys: Arc::default(),
             counted: Arc::default(),
             started,
             changes: Sender::new(()),
@@ -107,6 +109,7 @@ impl App {
             emergency_stops: self.emergency_stops.clone(),
             known_applications: self.known_applications.clone(),
             top_ups: self.top_ups.clone(),
+            surveys: self.surveys.clone(),
             counted: self.counted.clone(),
             changes: self.changes.clone(),
             ..*self

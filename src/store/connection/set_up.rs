@@ -12,6 +12,7 @@ use super::hosts::require_writable;
 use crate::mutex::locked;
 use crate::store::plainly;
 use crate::store::schema::installation;
+use crate::store::schema::migrations::MIGRATIONS;
 
 /// Commits must be durable, a row must be read again once it is locked, and a server that vanishes in a
 /// transaction must not keep its locks. A log outgrows its statistics in seconds, and the planner would
@@ -66,18 +67,22 @@ impl Manager for Connector {
     }
 }
 
-/// Checks the master key on each new connection. A server that was cut off during `glassgate rekey`
-/// would otherwise see every row as forged, and write rows that nobody can read.
+/// Checks the master key and the version on each new connection. A server that was cut off during
+/// `glassgate rekey` or an upgrade would otherwise misread rows, and write rows that nobody can read.
 async fn set_up(connection: &mut PgConnection, key_id: Option<&str>) -> Result<()> {
     // During a fail-over the address may lead to a standby, and the pool would keep that connection.
     require_writable(connection).await?;
     connection.execute(SESSION_SETTINGS).await.map_err(|error| plainly(&error))?;
-    if let Some(ours) = key_id
-        && installation::hold_key(connection).await.map_err(|error| plainly(&error))? != ours
-    {
-        let cause = "the master key has been replaced: restart with the new GLASSGATE_SECRET_KEY";
-        tracing::error!("{cause}");
-        bail!(cause);
-    }
-    Ok(())
+    let Some(ours) = key_id else { return Ok(()) };
+    let cause = match installation::hold(connection).await.map_err(|error| plainly(&error))? {
+        (_, applied) if applied > MIGRATIONS.len() as i64 => {
+            "a newer Glassgate has migrated the ledger database: run that version"
+        }
+        (theirs, _) if theirs != ours => {
+            "the master key has been replaced: restart with the new GLASSGATE_SECRET_KEY"
+        }
+        _ => return Ok(()),
+    };
+    tracing::error!("{cause}");
+    bail!(cause)
 }

@@ -1,5 +1,7 @@
 //! The customers' enrolled databases.
 
+use std::collections::HashMap;
+
 use anyhow::{Context, Result};
 use sea_orm::ActiveValue::Set;
 use sea_orm::sea_query::Expr;
@@ -12,9 +14,13 @@ use crate::keys::sha256;
 use crate::record::Fact;
 use crate::store::entities::databases::{ActiveModel, Column, Entity, Model};
 use crate::store::record::configuration_log;
+use crate::store::record::configuration_log::ConfigurationEntry;
 use crate::store::sealing::Sealed;
 use crate::store::{Store, Tx};
 use crate::targets::{Check, Connection};
+
+const ADDRESS_EVENTS: &[&str] =
+    &["database.added", "database.connection_changed", "database.removed"];
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Database {
@@ -31,6 +37,17 @@ impl Database {
     pub fn address_hash(&self) -> String {
         let address = format!("{} {}", self.connection.server(), self.connection.place());
         hex::encode(sha256(&[self.id.as_bytes(), address.as_bytes()]))
+    }
+
+    fn agrees_with(&self, latest: Option<&ConfigurationEntry>) -> bool {
+        latest.filter(|latest| latest.is_vouched).is_some_and(|latest| match &latest.leaf.fact {
+            Fact::DatabaseAdded { name, address_hash, .. }
+            | Fact::ConnectionChanged { name, address_hash, .. } => {
+                *name == self.name
+                    && address_hash.as_ref().is_none_or(|hash| *hash == self.address_hash())
+            }
+            _ => false,
+        })
     }
 
     fn sealed_connection(&self, store: &Store) -> Result<Vec<u8>> {
@@ -107,19 +124,27 @@ pub async fn enrolled(store: &Store, id: Uuid) -> Result<Option<Database>> {
 
 /// Whether the customer's log has the database enrolled at this address. Its row could be an older copy.
 pub async fn is_as_logged(store: &Store, database: &Database) -> Result<bool> {
-    let events = ["database.added", "database.connection_changed", "database.removed"];
-    let mut entries = configuration_log::about(store, &database.identity, &events).await?;
-    entries.retain(|entry| entry.log_id == database.customer_id);
-    Ok(entries.pop().filter(|latest| latest.is_vouched).is_some_and(|latest| {
-        match latest.leaf.fact {
-            Fact::DatabaseAdded { name, address_hash, .. }
-            | Fact::ConnectionChanged { name, address_hash, .. } => {
-                name == database.name
-                    && address_hash.is_none_or(|hash| hash == database.address_hash())
-            }
-            _ => false,
+    let entries = configuration_log::about(store, &database.identity, ADDRESS_EVENTS).await?;
+    Ok(database.agrees_with(entries.iter().rfind(|entry| entry.log_id == database.customer_id)))
+}
+
+/// Keeps those that [`is_as_logged`] holds for.
+pub async fn retain_as_logged(store: &Store, found: &mut Vec<Database>) -> Result<()> {
+    let identities: Vec<&str> = found.iter().map(|database| &*database.identity).collect();
+    let entries = configuration_log::about_any(store, &identities, ADDRESS_EVENTS).await?;
+    let mut latest = HashMap::new();
+    for entry in &entries {
+        if let Fact::DatabaseAdded { target_identity, .. }
+        | Fact::ConnectionChanged { target_identity, .. }
+        | Fact::DatabaseRemoved { target_identity, .. } = &entry.leaf.fact
+        {
+            latest.insert((entry.log_id, target_identity), entry);
         }
-    }))
+    }
+    found.retain(|database| {
+        database.agrees_with(latest.get(&(database.customer_id, &database.identity)).copied())
+    });
+    Ok(())
 }
 
 /// Whether the customer's log has the database enrolled, at any address.
@@ -197,14 +222,27 @@ pub async fn sharing(
         .await?)
 }
 
-/// Skips a database that cannot be unsealed, so that it does not hide the others.
 pub async fn readable_of_customers(store: &Store, ids: Vec<Uuid>) -> Result<Vec<Database>> {
-    let theirs =
-        Entity::find().filter(Column::CustomerId.eq_any(ids).and(Column::RemovedAt.is_null()));
-    Ok(theirs
+    readable(store, Column::CustomerId.eq_any(ids)).await
+}
+
+pub async fn readable_among(store: &Store, ids: Vec<Uuid>) -> Result<Vec<Database>> {
+    readable(store, Column::Id.eq_any(ids)).await
+}
+
+/// Skips a database that cannot be unsealed, so that it does not hide the others.
+async fn readable(store: &Store, rows: Expr) -> Result<Vec<Database>> {
+    let enrolled = Entity::find().filter(rows.and(Column::RemovedAt.is_null()));
+    Ok(enrolled
         .all(store.orm())
         .await?
         .into_iter()
         .filter_map(|row| row.unsealed(store).ok())
         .collect())
+}
+
+/// The identities of the databases that these tickets are or were for.
+pub async fn identities_of_tickets(store: &Store, ticket_ids: Vec<Uuid>) -> Result<Vec<String>> {
+    let sql = "SELECT identity FROM databases WHERE id IN (SELECT database_id FROM tickets WHERE id = ANY($1))";
+    store.column(sql, [ticket_ids.into()]).await
 }

@@ -10,21 +10,23 @@ use crate::store::entities::positions::{Column, Entity, Model};
 use crate::targets::Position;
 
 pub async fn save(store: &Store, database: &Database, position: &Position) -> Result<()> {
-    let sql = "INSERT INTO positions SELECT $1, $2, $3, $4 WHERE NOT EXISTS (SELECT FROM positions WHERE id = $1 AND position = $3 AND mac = $4)
-               ON CONFLICT (id) DO UPDATE SET run = $2, position = $3, mac = $4";
-    let mac = store.keys.tag(&("position", database.id, &database.identity, position))?;
-    store
-        .run(
-            sql,
-            [
-                database.id.into(),
-                (&position.run).into(),
-                serde_json::to_value(position)?.into(),
-                mac.into(),
-            ],
-        )
-        .await
-        .map(drop)
+    save_all(store, &[(database, position)]).await
+}
+
+pub async fn save_all(store: &Store, found: &[(&Database, &Position)]) -> Result<()> {
+    // In order, so that two servers that save the same rows cannot deadlock.
+    let sql = "INSERT INTO positions SELECT id, run, position::jsonb, mac
+               FROM unnest($1::uuid[], $2::text[], $3::text[], $4::bytea[]) new (id, run, position, mac)
+               WHERE NOT EXISTS (SELECT FROM positions WHERE id = new.id AND position = new.position::jsonb AND mac = new.mac OFFSET 0) ORDER BY id
+               ON CONFLICT (id) DO UPDATE SET run = excluded.run, position = excluded.position, mac = excluded.mac";
+    let (mut ids, mut runs, mut positions, mut macs) = (vec![], vec![], vec![], vec![]);
+    for (database, position) in found {
+        ids.push(database.id);
+        runs.push(position.run.clone());
+        positions.push(serde_json::to_string(position)?);
+        macs.push(store.keys.tag(&("position", database.id, &database.identity, position))?);
+    }
+    store.run(sql, [ids.into(), runs.into(), positions.into(), macs.into()]).await.map(drop)
 }
 
 pub async fn get(store: &Store, database: &Database) -> Result<Option<Position>> {

@@ -7,6 +7,7 @@ use sea_orm::entity::prelude::*;
 pub struct Model {
     #[sea_orm(primary_key, auto_increment = false)]
     pub only_row: bool,
+    #[sea_orm(column_name = "master_key_id")]
     pub key_id: String,
     pub sealed_earlier_keys: Option<Vec<u8>>,
 }

@@ -94,9 +94,9 @@ impl Queue {
                 interval.num_seconds()
             ),
             // A pause delays only the opening, not a stop or the deadline to start.
-Self::Tickets => "q.due_at <= $1 AND NOT coalesce(
+            Self::Tickets => "q.due_at <= $1 AND NOT coalesce(
                 q.state = 'enabling' AND q.stop_order IS NULL AND $1 < least(q.start_by, coalesce(q.paused_until, $1)), false)".into(),
-_ => "q.due_at <= $1".into(),
+            _ => "q.due_at <= $1".into(),
         };
         format!("{is_due} AND {FREE}")
     }
@@ -111,8 +111,9 @@ _ => "q.due_at <= $1".into(),
         let (lane, join, order) = match self {
             Self::Tickets => (
                 by_database_or_server.as_str(),
-"JOIN databases d ON d.id = q.database_id",
-                "q.state IN ('active', 'ending') DESC, q.attempts, q.due_at",
+                "JOIN databases d ON d.id = q.database_id",
+                // Closings on one database can share a connection.
+                "q.state IN ('active', 'ending') DESC, q.attempts, date_trunc('minute', q.due_at), d.id, q.due_at",
             ),
             Self::Outbox => (
                 "CASE kind WHEN 'webhook' THEN recipient ELSE 'smtp' END",

@@ -60,6 +60,14 @@ async fn select<const N: usize>(
     rest: &str,
     values: [Value; N],
 ) -> Result<Vec<ConfigurationEntry>> {
+    entries(store, &format!("{ENTRIES} AND {rest}"), values).await
+}
+
+async fn entries<const N: usize>(
+    store: &Store,
+    sql: &str,
+    values: [Value; N],
+) -> Result<Vec<ConfigurationEntry>> {
     let entry = |Row { log_id, index, leaf, mac }| {
         let is_vouched =
             mac.is_some_and(|mac| store.keys.vouches_for(&facts(log_id, index, &leaf), &mac));
@@ -70,12 +78,7 @@ async fn select<const N: usize>(
             is_vouched,
         })
     };
-    Ok(store
-        .rows(&format!("{ENTRIES} AND {rest}"), values)
-        .await?
-        .into_iter()
-        .filter_map(entry)
-        .collect())
+    Ok(store.rows(sql, values).await?.into_iter().filter_map(entry).collect())
 }
 
 fn list(texts: &[&str]) -> Value {
@@ -104,6 +107,18 @@ pub async fn about(
         [subject.into(), list(events)],
     )
     .await
+}
+
+pub async fn about_any(
+    store: &Store,
+    subjects: &[&str],
+    events: &[&str],
+) -> Result<Vec<ConfigurationEntry>> {
+    // A join, so that the planner takes the index however many subjects there are. Without it, each leaf is parsed.
+    let sql = format!(
+        "SELECT found.* FROM unnest($1::text[]) subject, LATERAL ({ENTRIES} AND subject_of(leaf) = subject AND event = ANY($2) OFFSET 0) found ORDER BY index"
+    );
+    entries(store, &sql, [list(subjects), list(events)]).await
 }
 
 /// The enrolments and removals of a whole database and of all its parts, in every log.

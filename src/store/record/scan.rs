@@ -8,13 +8,16 @@ use uuid::Uuid;
 
 use crate::domain::Ticket;
 use crate::keys::Keys;
-use crate::record::statements::unseal_run;
+use crate::record::statements::{Clue, unseal_lines, unseal_run};
 use crate::store::Store;
 
 /// The most entries in one row.
 pub(in crate::store) const RUN_LENGTH: usize = 32;
 /// A batch stops early once it holds this much.
 pub(in crate::store) const BATCH_BYTES: usize = 4 << 20;
+
+/// A gateway's leaf has its `text_hash` within this many characters.
+const LEAF_START: usize = 512;
 
 #[derive(FromQueryResult)]
 pub struct Run {
@@ -64,6 +67,20 @@ impl Run {
         Ok((self.index..).zip(leaves).map(entry).collect())
     }
 
+    /// The bytes of text in the row.
+    pub fn size(&self) -> usize {
+        self.sealed.as_ref().map_or(0, Vec::len)
+    }
+
+    /// For a row from [`Scan::skimming`]. A row that cannot be read this way may have anything.
+    pub fn may_have(&self, keys: &Keys, clue: &Clue) -> bool {
+        let Some(sealed) = &self.sealed else { return false };
+        let hash =
+            self.leaf.split_once(r#""text_hash":""#).and_then(|(_, rest)| rest.split_once('"'));
+        let lines = hash.and_then(|(hash, _)| unseal_lines(keys, hash, sealed).ok());
+        lines.is_none_or(|lines| clue.is_in(&lines))
+    }
+
     fn texts(&self, keys: &Keys, leaves: &[&str]) -> Result<Vec<String>> {
         #[derive(Deserialize)]
         struct First<'a> {
@@ -83,6 +100,7 @@ pub struct Scan {
     ticket_id: Option<Uuid>,
     condition: &'static str,
     is_backwards: bool,
+    is_skimming: bool,
     /// The rows still to be read lie between these two indices.
     left: (i64, i64),
     is_done: bool,
@@ -95,6 +113,7 @@ impl Scan {
             ticket_id: None,
             condition: "true",
             is_backwards: false,
+            is_skimming: false,
             left: (-1, i64::MAX),
             is_done: false,
         }
@@ -119,6 +138,24 @@ impl Scan {
         Self { left: (self.left.0, size.cast_signed()), is_done: false, ..self }
     }
 
+    /// Reads only as much of each row as it takes to unseal its texts. See [`Scan::with_leaves`].
+    pub fn skimming(self) -> Self {
+        Self { is_skimming: true, ..self }
+    }
+
+    /// Gives some skimmed rows their leaves. They still lack their hashes.
+    pub async fn with_leaves(&self, store: &Store, mut skimmed: Vec<Run>) -> Result<Vec<Run>> {
+        if skimmed.is_empty() {
+            return Ok(skimmed);
+        }
+        let sql = "SELECT (SELECT leaf FROM ledger_entries WHERE log_id = $1 AND index = wanted)
+                   FROM unnest($2::bigint[]) WITH ORDINALITY given (wanted, place) ORDER BY place";
+        let indexes: Vec<i64> = skimmed.iter().map(|run| run.index).collect();
+        let leaves: Vec<String> = store.column(sql, [self.log_id.into(), indexes.into()]).await?;
+        skimmed.iter_mut().zip(leaves).for_each(|(run, leaf)| run.leaf = leaf);
+        Ok(skimmed)
+    }
+
     /// Reads the next `count` rows, and returns those that meet the condition. `None` at the end.
     pub async fn next(&mut self, store: &Store, count: usize) -> Result<Option<Vec<Run>>> {
         if self.is_done {
@@ -133,9 +170,13 @@ impl Scan {
         };
         let (order, condition) =
             (if self.is_backwards { "index DESC" } else { "index" }, self.condition);
+        let (leaf, hashes) = match self.is_skimming {
+            true => (format!("substr(leaf, 1, {LEAF_START})"), "''::bytea"),
+            false => ("leaf".into(), "hashes"),
+        };
         let sql = format!(
             "WITH found AS MATERIALIZED (
-                 SELECT index, is_wanted, CASE WHEN is_wanted THEN leaf ELSE '' END AS leaf, hashes,
+                 SELECT index, is_wanted, CASE WHEN is_wanted THEN {leaf} ELSE '' END AS leaf, {hashes} AS hashes,
                         (SELECT sealed FROM statement_texts t WHERE t.ticket_id = e.ticket_id AND t.index = e.index)
                  FROM (SELECT *, log_id = $1 AND {condition} AS is_wanted FROM ledger_entries
                        WHERE {scope} AND index > $3 AND index < $4 ORDER BY {order} LIMIT {count}) e

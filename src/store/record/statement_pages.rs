@@ -7,10 +7,10 @@ use chrono::{DateTime, Utc};
 use serde::Deserialize;
 use uuid::Uuid;
 
-use super::scan::{BATCH_BYTES, Scan, StoredEntry};
+use super::scan::{BATCH_BYTES, Run, Scan, StoredEntry};
 use crate::domain::{Effect, Ticket};
 use crate::record::outcome::{BLOCK, Finished, Outcome};
-use crate::record::statements::{Statement, StatementText};
+use crate::record::statements::{Clue, Statement, StatementText};
 use crate::store::Store;
 
 /// The text is sealed, so a search has to read it. One page reads no more than this.
@@ -71,8 +71,20 @@ pub async fn page(store: &Store, ticket: &Ticket, selection: &Selection) -> Resu
             (Scan::ticket(ticket, "event LIKE 'statement.%'").before(start), start)
         }
     };
+    let clue = Clue::of(&search);
+    if clue.is_some() {
+        scan = scan.skimming();
+    }
     let (mut items, mut cursor, mut read, mut kept) = (vec![], selection.cursor, 0, 0);
-    while let Some(runs) = scan.next(store, batch).await? {
+    while let Some(mut runs) = scan.next(store, batch).await? {
+        let (last, mut skipped) = (runs.last().map(|run| run.index), 0);
+        // Parsing is most of a search's work, so rows without the clue are left unparsed.
+        if let Some(clue) = &clue {
+            let is_new = |run: &Run| selection.order == Order::Latest || run.index > start;
+            let without = runs.extract_if(.., |run| !run.may_have(&store.keys, clue));
+            skipped = without.filter(is_new).map(|run| run.size()).sum();
+            runs = scan.with_leaves(store, runs).await?;
+        }
         let mut statements = vec![];
         for run in &runs {
             let mut entries = run.entries(&store.keys)?;
@@ -109,6 +121,11 @@ pub async fn page(store: &Store, ticket: &Ticket, selection: &Selection) -> Resu
                 kept += size;
                 items.push(statement);
             }
+        }
+        read += skipped;
+        if let Some(last) = last.filter(|_| skipped > 0 && read >= SEARCH_BYTES) {
+            let further = if selection.order == Order::Latest { i64::min } else { i64::max };
+            return finish(store, ticket, items, Some(further(last, cursor.unwrap_or(last)))).await;
         }
     }
     finish(store, ticket, items, None).await

@@ -40,13 +40,15 @@ pub(in crate::store) async fn unlock(store: &Store) -> Result<Keys> {
     store.keys.with_earlier(sealed_earlier_keys.as_deref())
 }
 
-/// Keeps the key from being replaced while `connection` lives, and returns its id.
-pub(in crate::store) async fn hold_key(connection: &mut PgConnection) -> sqlx::Result<String> {
+/// Keeps the key from being replaced, and the ledger from being migrated, while `connection` lives.
+/// Returns the key's id and the number of migrations.
+pub(in crate::store) async fn hold(connection: &mut PgConnection) -> sqlx::Result<(String, i64)> {
     sqlx::query("SELECT pg_advisory_lock_shared($1)")
         .bind(KEY_LOCK)
         .execute(&mut *connection)
         .await?;
-    sqlx::query_scalar("SELECT key_id FROM installation").fetch_one(connection).await
+    let sql = "SELECT master_key_id, (SELECT count(*) FROM seaql_migrations) FROM installation";
+    sqlx::query_as(sql).fetch_one(connection).await
 }
 
 /// Keeps everyone else out until `tx` ends. Returns false if a server or another command is connected.

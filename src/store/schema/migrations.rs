@@ -1,5 +1,7 @@
 //! Brings the ledger database up to date.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result, bail, ensure};
 use sea_orm::{ConnectionTrait, DbErr, RuntimeErr};
 
@@ -32,7 +34,11 @@ pub(in crate::store) const MIGRATIONS: &[(&str, &str)] = &files![
     "0014_parts",
     "0015_consent_ahead",
     "0016_applications",
+    "0017_servers",
 ];
+
+/// The connections of a server that has just stopped may linger.
+const TIME_TO_HANG_UP: Duration = Duration::from_secs(2);
 
 /// The table has the name and the columns that sea-orm's migrator gives it.
 const CREATE_HISTORY: &str = "CREATE TABLE IF NOT EXISTS seaql_migrations (version varchar PRIMARY KEY, applied_at bigint NOT NULL)";
@@ -79,11 +85,25 @@ pub async fn is_behind(store: &Store) -> Result<bool> {
     Ok(applied.len() < MIGRATIONS.len())
 }
 
+/// An older server would ignore what it does not know, such as a ticket's scope or a required signature.
+async fn require_no_older_server(tx: &Tx) -> Result<()> {
+    let started = Instant::now();
+    while !installation::take_alone(tx).await? {
+        ensure!(
+            started.elapsed() < TIME_TO_HANG_UP,
+            "the ledger database must be migrated, and an older Glassgate is still connected to it: stop all servers, and try again"
+        );
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    Ok(())
+}
+
 /// Other processes wait until the caller commits.
 pub async fn migrate(store: &Store, fix: &str) -> Result<Tx> {
     let tx = store.begin().await?;
     tx.advisory_lock("migrate").await?;
     if is_behind(&tx).await? {
+        require_no_older_server(&tx).await?;
         let has_vouchers: bool = tx.value("SELECT to_regclass('vouchers') IS NOT NULL", []).await?;
         apply_missing(&tx)
             .await

@@ -1,5 +1,7 @@
 //! When each database is next compared with its tickets.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result};
 use sea_orm::{ColumnTrait, EntityTrait, ExprTrait, PaginatorTrait, QueryFilter};
 use uuid::Uuid;
@@ -62,4 +64,35 @@ pub async fn failing(store: &Store) -> Result<i64> {
         .count(store.orm())
         .await?
         .cast_signed())
+}
+
+/// The watches of a server that are due before `before`, and whose databases need nothing but a plain look:
+/// no ticket, alarm or failure, and a check within `checked`. A part is left to the oldest of its database.
+pub async fn quiet_on(
+    store: &Store,
+    server: &str,
+    before: Time,
+    checked: Range<Time>,
+) -> Result<Vec<Watch>> {
+    let sql = "
+        SELECT w.* FROM databases d JOIN watches w USING (id)
+        WHERE server = $1 AND removed_at IS NULL AND due_at < $2 AND attempts = 0
+          AND failed_checks = 0 AND NOT is_check_suspended AND checked_at > $3 AND checked_at < $4
+          AND NOT EXISTS (SELECT FROM alarms WHERE database_id = d.id)
+          AND NOT EXISTS (SELECT FROM tickets WHERE database_id = d.id AND state IN ('enabling', 'active', 'ending'))
+          AND NOT EXISTS (SELECT FROM tickets WHERE database_id = d.id AND state = 'abandoned')
+          AND (strpos(identity, '#') = 0 OR d.id = (
+              SELECT id FROM databases WHERE removed_at IS NULL AND split_part(identity, '#', 1) = split_part(d.identity, '#', 1)
+              ORDER BY created_at, id LIMIT 1))";
+    store.rows(sql, [server.into(), before.into(), checked.start.into(), checked.end.into()]).await
+}
+
+/// Like [`schedule`] after a success, for many. It skips a row that someone else is changing.
+pub async fn schedule_all(store: &Store, watches: &[Watch], due_at: Time) -> Result<()> {
+    let sql = "UPDATE watches SET due_at = $3 WHERE id IN (
+                   SELECT id FROM watches JOIN unnest($1::uuid[], $2::timestamptz[]) seen (id, due_at) USING (id, due_at)
+                   FOR NO KEY UPDATE OF watches SKIP LOCKED)";
+    let (ids, seen): (Vec<Uuid>, Vec<Time>) =
+        watches.iter().map(|watch| (watch.id, watch.due_at)).unzip();
+    store.run(sql, [ids.into(), seen.into(), due_at.into()]).await.map(drop)
 }

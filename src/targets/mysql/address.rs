@@ -20,9 +20,9 @@ pub struct Address {
     pub user: String,
     pub password: String,
     pub database: String,
-    ssl_mode: SslMode,
+    pub ssl_mode: SslMode,
     /// A PEM file, or `system`.
-    ssl_ca: Option<String>,
+    pub ssl_ca: Option<String>,
     /// The PEM files of a client certificate and its key.
     ssl_identity: Option<(String, String)>,
 }

@@ -3,6 +3,8 @@
 //! The mark is a locked account with no rights, whose host names the database and a random number. A replica
 //! has it, and an earlier copy does not.
 
+use std::collections::HashMap;
+
 use anyhow::{Result, ensure};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
@@ -26,26 +28,54 @@ pub fn database_of(identity: &str) -> String {
     percent_decode_str(parts(identity).1).decode_utf8_lossy().into()
 }
 
-impl Manager {
-    fn database_key(&self) -> String {
-        hex::encode(&sha256(&[self.database.as_bytes()])[..8])
-    }
+fn database_key(database: &str) -> String {
+    hex::encode(&sha256(&[database.as_bytes()])[..8])
+}
 
-    /// Its number and its value. Marks are numbered so that the newest counts, and none has to be dropped.
+/// The number and the value of the mark with this host.
+fn mark_in(host: &str) -> Result<(u32, String)> {
+    Ok(match host.split('.').collect::<Vec<_>>()[..] {
+        [_, number, mark, _] => (number.parse()?, mark.into()),
+        _ => (0, UNMARKED.into()),
+    })
+}
+
+pub fn position_of(run: &str, database: &str) -> Position {
+    Position { run: format!("{run} {}", database_key(database)), log: None }
+}
+
+impl Manager {
+    /// Marks are numbered so that the newest counts, and none has to be dropped.
     async fn latest_mark(&mut self) -> Result<(u32, String)> {
         let sql = format!(
             "SELECT MAX(host) FROM mysql.user WHERE user = '{MARK_USER}' AND host LIKE '{}.%'",
-            self.database_key()
+            database_key(&self.database)
         );
-        Ok(match self.value(&sql).await?.split('.').collect::<Vec<_>>()[..] {
-            [_, number, mark, _] => (number.parse()?, mark.into()),
-            _ => (0, UNMARKED.into()),
-        })
+        mark_in(&self.value(&sql).await?)
+    }
+
+    fn identity_with(&self, mark: &str, database: &str) -> String {
+        format!("{}:{mark}/{}", self.flavour, utf8_percent_encode(database, ESCAPED))
     }
 
     pub async fn identity(&mut self) -> Result<String> {
         let (_, mark) = self.latest_mark().await?;
-        Ok(format!("{}:{mark}/{}", self.flavour, utf8_percent_encode(&self.database, ESCAPED)))
+        Ok(self.identity_with(&mark, &self.database))
+    }
+
+    /// Those of `identities` whose primary this is.
+    pub async fn present_among<'a>(&mut self, identities: &[&'a str]) -> Result<Vec<&'a str>> {
+        let sql = format!(
+            "SELECT SUBSTRING_INDEX(host, '.', 1), MAX(host) FROM mysql.user WHERE user = '{MARK_USER}' GROUP BY 1"
+        );
+        let latest: HashMap<String, String> =
+            self.rows(&sql).await?.into_iter().map(|[key, host]| (key, host)).collect();
+        let is_here = |identity: &&str| {
+            let database = database_of(identity);
+            let mark = latest.get(&database_key(&database)).and_then(|host| mark_in(host).ok());
+            mark.is_some_and(|(_, mark)| self.identity_with(&mark, &database) == *identity)
+        };
+        Ok(identities.iter().copied().filter(|_| !self.is_read_only).filter(is_here).collect())
     }
 
     pub async fn is_on_primary_of(&mut self, identity: &str) -> Result<bool> {
@@ -60,8 +90,12 @@ impl Manager {
         Ok(())
     }
 
-    /// A copy of the files has the server's own id too, so the host, the port and the start count as well.
     pub async fn position(&mut self) -> Result<Position> {
+        Ok(position_of(&self.server_run().await?, &self.database))
+    }
+
+    /// A copy of the files has the server's own id too, so the host, the port and the start count as well.
+    pub async fn server_run(&mut self) -> Result<String> {
         let (id, schema) = self
             .flavour
             .either(("@@server_uuid", "performance_schema"), ("@@server_id", "information_schema"));
@@ -71,7 +105,7 @@ impl Manager {
         );
         let server = self.value(&sql).await?;
         ensure!(!server.is_empty(), "the server does not say when it started");
-        Ok(Position { run: format!("{server} {}", self.database_key()), log: None })
+        Ok(server)
     }
 }
 
@@ -100,7 +134,7 @@ pub async fn mark(address: &Address, found: &str, marking: Marking<'_>) -> Resul
         Marking::Restore(identity) => parts(identity).0.into(),
     };
     let number = manager.latest_mark().await?.0 + 1;
-    let host = format!("{}.{number:04}.{mark}.invalid", manager.database_key());
+    let host = format!("{}.{number:04}.{mark}.invalid", database_key(&manager.database));
     manager.create_locked(&account(MARK_USER, &host), &Account::generate().target_password).await?;
     manager.identity().await
 }

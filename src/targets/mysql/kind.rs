@@ -83,6 +83,10 @@ impl Location for Address {
         format!("{}/{}", self.server().to_lowercase(), self.database)
     }
 
+    fn route(&self) -> Option<String> {
+        Some(format!("mysql {} {:?}", self.server(), (self.ssl_mode, &self.ssl_ca)))
+    }
+
     fn server(&self) -> String {
         Address::server(self)
     }

@@ -21,6 +21,7 @@ mod protocol;
 mod rehearsal;
 mod scope;
 mod sql;
+mod survey;
 mod views;
 mod wire;
 mod xa;
@@ -37,8 +38,8 @@ pub use self::protocol::fuzz::fuzz;
 use super::credentials::{GatewayAddress, GatewayCredentials};
 use super::monitor::Monitor;
 use super::{
-    Account, Check, Credentials, Journal, Live, Marking, Observation, Reach, SeenAccount, Tables,
-    Target, TargetError, TopUp, Whereabouts,
+    Account, Check, Credentials, Journal, Live, Marking, Observation, Reach, SeenAccount, Survey,
+    Tables, Target, TargetError, TopUp, Whereabouts,
 };
 use crate::domain::{Access, HiddenColumn, Inventory, Ticket, Time, UnapprovedAccess};
 use crate::record::grant::ApprovedGrant;
@@ -83,6 +84,10 @@ impl Target for Mysql {
 
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError> {
         Ok(observe::observe(&self.0, identity, live).await?)
+    }
+
+    async fn survey(&self, identities: &[&str]) -> Result<Survey, TargetError> {
+        Ok(survey::survey(&self.0, identities).await?)
     }
 
     async fn top_up(

@@ -12,19 +12,27 @@ use super::names::{PREFIX, account_name, literal, ticket_of_account};
 use crate::domain::{State, UnapprovedAccess, UnapprovedKind};
 use crate::targets::{Live, Observation, SeenAccount, SeenSession};
 
-/// Glassgate gives no account a role or a global privilege, so one that has any is every database's concern.
-fn accounts_query(manager: &Manager, covers_ours: &str) -> String {
-    let (is_locked, has_a_role) = manager.flavour.either(
-        ("account_locked = 'Y'", "mysql.role_edges r WHERE r.to_user = u.user"),
-        (
-            "(SELECT JSON_EXTRACT(priv, '$.account_locked') = 'true' FROM mysql.global_priv g WHERE g.user = u.user AND g.host = u.host)",
-            "mysql.roles_mapping r WHERE r.user = u.user",
-        ),
+/// A condition on the account `u`. Glassgate gives none a role or a global privilege, so one that has any is
+/// every database's concern.
+pub fn has_rights_everywhere(flavour: Flavour) -> String {
+    let has_a_role = flavour.either(
+        "mysql.role_edges r WHERE r.to_user = u.user",
+        "mysql.roles_mapping r WHERE r.user = u.user",
     );
-    let database = literal(&manager.database);
     format!(
-        "SELECT user, {is_locked}, authentication_string,
-                'Y' IN (select_priv, insert_priv, update_priv, delete_priv, drop_priv, alter_priv) OR EXISTS (SELECT 1 FROM {has_a_role})
+        "'Y' IN (select_priv, insert_priv, update_priv, delete_priv, drop_priv, alter_priv) OR EXISTS (SELECT 1 FROM {has_a_role})"
+    )
+}
+
+fn accounts_query(manager: &Manager, covers_ours: &str) -> String {
+    let is_locked = manager.flavour.either(
+        "account_locked = 'Y'",
+        "(SELECT JSON_EXTRACT(priv, '$.account_locked') = 'true' FROM mysql.global_priv g WHERE g.user = u.user AND g.host = u.host)",
+    );
+    let (database, everywhere) =
+        (literal(&manager.database), has_rights_everywhere(manager.flavour));
+    format!(
+        "SELECT user, {is_locked}, authentication_string, {everywhere}
                 OR EXISTS (SELECT 1 FROM mysql.db d WHERE d.user = u.user AND {covers_ours})
                 OR EXISTS (SELECT 1 FROM mysql.tables_priv t WHERE t.user = u.user AND t.db = {database})
          FROM mysql.user u WHERE user LIKE '{PREFIX}%' AND CHAR_LENGTH(user) = 32"

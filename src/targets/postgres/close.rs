@@ -6,6 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use tokio_postgres::error::SqlState;
 
 use super::catalog::Catalog;
+use super::closing_connections::Closer;
 use super::names::literal;
 use super::session::{Session, lost_a_race, sqlstate, timed_out_on_a_lock};
 use super::wire::Address;
@@ -13,24 +14,25 @@ use super::{account_name, identity, scope, ticket_of_account};
 use crate::domain::{AccessType, EndReason, Ticket, UnapprovedAccess};
 
 pub async fn close(address: &Address, ticket: &Ticket) -> Result<()> {
-    let session = Session::connect_anywhere(address).await?;
-    let role = account_name(ticket.id);
-    end_openings(&session, &role).await?;
+    let closer = Closer::take_or_connect(address).await?;
+    let (session, role) = (&closer.session, account_name(ticket.id));
+    end_openings(session, &role).await?;
     if let Some(oid) = session.role_oid(&role).await? {
-        end_access(&session, address, &role, oid).await?;
-        tidy_up(&session, address, &role, was_owner(ticket)).await;
+        end_access(session, address, &role, oid).await?;
+        tidy_up(session, address, &role, was_owner(ticket)).await;
         // Its own privileges went last, so a session that slipped in may have had them.
         if ticket.terms.has_a_scope() {
-            until_none(|| terminate(&session, oid)).await?;
+            until_none(|| terminate(session, oid)).await?;
         }
     }
     // Closing on a different server proves nothing: the account may still be open on the right one.
     let never_handed_out = ticket.started_at.is_none();
     ensure!(
         never_handed_out
-            || identity::is_on_primary_of(&session, &ticket.terms.target_identity).await?,
+            || identity::is_on_primary_of(session, &ticket.terms.target_identity).await?,
         "the enrolled address no longer leads to the server on which the account was opened"
     );
+    closer.put_back();
     Ok(())
 }
 

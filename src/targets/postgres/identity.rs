@@ -47,15 +47,26 @@ pub async fn is_on_primary_of(session: &Session, wanted: &str) -> Result<bool> {
     })
 }
 
-pub async fn position(session: &Session, identity: &str) -> Result<Position> {
-    let started: Vec<Time> = session.column("SELECT pg_postmaster_start_time()", &[]).await?;
-    let unmarked: Vec<&str> = Identity::of(identity).whole.split('/').take(2).collect();
-    let run = format!(
-        "{} {}",
-        unmarked.join("/"),
-        started.first().context("the server has no start")?.timestamp_micros()
-    );
+/// What the positions of all the databases on a server share.
+pub struct ServerPosition {
+    started: Time,
+    log: Option<LogPosition>,
+}
 
+impl ServerPosition {
+    pub fn of(&self, identity: &str) -> Position {
+        let unmarked: Vec<&str> = Identity::of(identity).whole.split('/').take(2).collect();
+        let run = format!("{} {}", unmarked.join("/"), self.started.timestamp_micros());
+        Position { run, log: self.log }
+    }
+}
+
+pub async fn position(session: &Session, identity: &str) -> Result<Position> {
+    Ok(server_position(session).await?.of(identity))
+}
+
+pub async fn server_position(session: &Session) -> Result<ServerPosition> {
+    let mut started = session.column("SELECT pg_postmaster_start_time()", &[]).await?;
     let sql = "SELECT ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::bigint,
                       (pg_current_wal_lsn() - '0/0')::bigint, (pg_last_wal_replay_lsn() - '0/0')::bigint";
     let log = match session.rows(sql, &[]).await.ok().and_then(|mut rows| rows.pop()) {
@@ -66,7 +77,7 @@ pub async fn position(session: &Session, identity: &str) -> Result<Position> {
         }),
         None => None,
     };
-    Ok(Position { run, log })
+    Ok(ServerPosition { started: started.pop().context("the server has no start")?, log })
 }
 
 /// Commits an empty transaction, which moves even an idle server past any replica that stopped following it.

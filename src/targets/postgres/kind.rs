@@ -189,6 +189,11 @@ impl Location for Address {
         self.pauses_when_idle
     }
 
+    fn route(&self) -> Option<String> {
+        let trust = (self.ssl_mode, &self.ssl_root_cert, self.requires_channel_binding);
+        (!self.pauses_when_idle).then(|| format!("postgres {} {trust:?}", self.server()))
+    }
+
     fn server(&self) -> String {
         Address::server(self)
     }

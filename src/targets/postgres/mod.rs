@@ -6,6 +6,7 @@ mod catalog;
 mod caveats;
 mod check;
 mod close;
+mod closing_connections;
 mod connection_limits;
 mod cures;
 mod data_use;
@@ -26,7 +27,9 @@ mod release;
 mod rights;
 mod scope;
 mod session;
+mod survey;
 mod top_up;
+mod verifier;
 mod warm_connections;
 mod wire;
 
@@ -43,8 +46,8 @@ pub use self::wire::Address;
 use super::credentials::{GatewayAddress, GatewayCredentials};
 use super::monitor::Monitor;
 use super::{
-    Account, Check, Credentials, Journal, Live, Marking, Observation, Reach, SeenAccount, Tables,
-    Target, TargetError, TopUp, Whereabouts,
+    Account, Check, Credentials, Journal, Live, Marking, Observation, Reach, SeenAccount, Survey,
+    Tables, Target, TargetError, TopUp, Whereabouts,
 };
 use crate::domain::{Access, HiddenColumn, Identity, Inventory, Ticket, Time, UnapprovedAccess};
 use crate::record::grant::ApprovedGrant;
@@ -114,6 +117,10 @@ impl Target for Postgres {
 
     async fn observe(&self, identity: &str, live: &[Live]) -> Result<Observation, TargetError> {
         Ok(observe::observe(&self.0, identity, live).await?)
+    }
+
+    async fn survey(&self, identities: &[&str]) -> Result<Survey, TargetError> {
+        Ok(survey::survey(&self.0, identities).await?)
     }
 
     async fn top_up(

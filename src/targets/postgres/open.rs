@@ -3,12 +3,11 @@
 use anyhow::Result;
 use chrono::SecondsFormat;
 use postgres_protocol::escape::escape_literal;
-use postgres_protocol::password::scram_sha_256;
 
 use super::catalog::Catalog;
 use super::session::{Session, lost_the_connection};
 use super::wire::Address;
-use super::{account_name, admin, cures, rights, scope, warm_connections};
+use super::{account_name, admin, cures, rights, scope, verifier, warm_connections};
 use crate::clock;
 use crate::domain::{AccessType, HiddenColumn, Time};
 use crate::record::grant::ApprovedGrant;
@@ -52,9 +51,7 @@ pub async fn open(
 ) -> Result<Time, TargetError> {
     let (ticket, access) = (grant.ticket(), grant.access());
     let role = &account_name(ticket.id);
-    // Hashing takes as long as the checks, so it runs alongside them.
-    let password = journal.account.target_password.clone();
-    let verifier = tokio::task::spawn_blocking(move || scram_sha_256(password.as_bytes()));
+    let verifier = &verifier::of(&journal.account.target_password)?;
     // A closing first ends the sessions named after the role. So a delayed opening either dies with its
     // session, or has yet to make the check below.
     let (session, catalog) = warm_connections::take_or_connect(address, ticket.id)
@@ -89,7 +86,6 @@ pub async fn open(
         let standing_role = &standing_role;
         let step =
             if session.role_oid(role).await?.is_some() { Step::Repeat } else { Step::Create };
-        let verifier = &verifier.await.map_err(anyhow::Error::from)?;
         let (start, access_type) = (clock::now(), access.access_type);
         let valid_until = start + access.duration_hours.duration();
         let account = NewAccount { role, standing_role, access_type, verifier, valid_until, step };

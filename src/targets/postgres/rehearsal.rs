@@ -1,20 +1,15 @@
 //! Runs the statements of an opening and a closing, and rolls them back. No other session sees the roles.
 
-use std::sync::LazyLock;
-
 use anyhow::Result;
 use chrono::TimeDelta;
-use postgres_protocol::password::scram_sha_256;
 
 use super::catalog::Catalog;
 use super::open::{NewAccount, Step};
 use super::session::{Session, lost_a_race, timed_out_on_a_lock};
-use super::{ROLE_PREFIX, close, rights};
+use super::{ROLE_PREFIX, close, rights, verifier};
 use crate::clock;
 use crate::domain::AccessType;
-
-/// Nobody knows its password.
-static VERIFIER: LazyLock<String> = LazyLock::new(|| scram_sha_256(&rand::random::<[u8; 32]>()));
+use crate::targets::Account;
 
 pub async fn rehearse(session: &Session, catalog: &Catalog, most: AccessType) -> Result<()> {
     let mut tries = 0;
@@ -49,7 +44,7 @@ async fn try_rehearsal(session: &Session, catalog: &Catalog, most: AccessType) -
         role,
         standing_role,
         access_type: most,
-        verifier: &VERIFIER,
+        verifier: &verifier::of(&Account::generate().target_password)?,
         valid_until,
         step: Step::Rehearse,
     };

@@ -1,4 +1,4 @@
-//! One connection of the managing role. Each job has its own.
+//! One connection of the managing role. It serves one job at a time.
 
 use std::collections::HashMap;
 use std::fmt::Display;
@@ -13,6 +13,7 @@ use tokio_postgres::types::{FromSqlOwned, ToSql};
 use tokio_postgres::{Client, Config, Row, Statement};
 use tokio_util::task::AbortOnDropHandle;
 
+use super::closing_connections;
 use super::names::{Name, RawText, resolved};
 use super::protocol::charset_named;
 use super::wire::established::{AlreadyDone, InMemory};
@@ -42,6 +43,10 @@ const RESET_THE_REST: &str = "
 
 /// Longer than the statement time-out, for a server that has stopped answering altogether.
 const DEADLINE: Duration = Duration::from_secs(20);
+
+/// A waiting connection may have died silently. After this long, a new one is faster than waiting for a
+/// reply.
+pub const SIGN_OF_LIFE: Duration = Duration::from_millis(250);
 
 pub type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -111,6 +116,7 @@ impl Session {
     }
 
     pub async fn connect_as(address: &Address, database: &[u8], application: &str) -> Result<Self> {
+        closing_connections::make_room_at(address);
         let ready = async |options: String| {
             let session = Self::log_in(address, database, application, &options).await?;
             session.run(RESET_THE_REST).await.map(|()| session)
@@ -189,6 +195,13 @@ impl Session {
             }
             outcome => outcome,
         }
+    }
+
+    pub async fn is_alive(&self) -> bool {
+        matches!(
+            tokio::time::timeout(SIGN_OF_LIFE, self.client.check_connection()).await,
+            Ok(Ok(()))
+        )
     }
 
     /// Runs one or more statements as one transaction. They may hold [`Name::sql`].

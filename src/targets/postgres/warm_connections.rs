@@ -7,15 +7,12 @@ use tokio::sync::{Mutex, Semaphore, SemaphorePermit};
 use uuid::Uuid;
 
 use super::catalog::Catalog;
-use super::session::Session;
+use super::session::{SIGN_OF_LIFE, Session};
 use super::wire::Address;
 use super::{account_name, rights};
 use crate::domain::Ticket;
 
 const LIFETIME: Duration = Duration::from_secs(60);
-/// A waiting connection may have died silently. After this long, a new one is faster than waiting for a
-/// reply.
-const SIGN_OF_LIFE: Duration = Duration::from_millis(250);
 
 /// Few, so that they never take the connections that a closing needs.
 static ROOM: Semaphore = Semaphore::const_new(4);

@@ -1,8 +1,11 @@
 //! What the watch does for a database that has no ticket: it repeats the check, or lets a serverless one sleep.
 
+use std::ops::Range;
+
 use chrono::TimeDelta;
 
 use crate::clock;
+use crate::domain::Time;
 use crate::store::customers::checks;
 use crate::store::customers::databases::Database;
 use crate::store::tickets::ticket_list;
@@ -15,6 +18,12 @@ const CHECK_A_FAILING_ONE_EVERY: i32 = 10;
 const WAKE_EVERY: TimeDelta = TimeDelta::days(1);
 /// Long enough to repeat a closing that a fail-over has lost.
 const AWAKE_AFTER_A_TICKET: TimeDelta = TimeDelta::minutes(5);
+
+/// A database that passed its check within these times needs no new one yet.
+pub fn recent_checks(app: &App) -> Range<Time> {
+    let (now, every) = (clock::now(), app.watch_interval * CHECK_EVERY);
+    now - every..now + every
+}
 
 /// Checks the database if that is due. Returns whether it is to be left asleep.
 pub async fn check_or_let_sleep(app: &App, database: &Database) -> Result<bool> {

@@ -4,12 +4,14 @@ pub mod alarm_reports;
 mod idle;
 pub mod leftover_accounts;
 mod parts;
+pub mod survey;
 pub mod top_up;
 pub mod unapproved_access;
 
-use chrono::TimeDelta;
+use chrono::{SubsecRound, TimeDelta};
 use uuid::Uuid;
 
+use self::survey::Member;
 use super::tickets::lifecycle;
 use super::tickets::transitions::Change;
 use super::{App, Pace, Result};
@@ -27,8 +29,9 @@ const DURING_A_GRANT: TimeDelta = TimeDelta::seconds(2);
 /// A target may end a grant by its own clock, which may be a little ahead of ours.
 const NEARLY_OVER: TimeDelta = TimeDelta::seconds(30);
 
-/// Each database has its own slot in the interval, so that the checks are spread evenly.
+/// Each database or server has its own slot in the interval, so that the checks are spread evenly.
 fn next_slot(id: Uuid, interval: TimeDelta, now: Time) -> Time {
+    let now = now.trunc_subsecs(3);
     let period = interval.num_milliseconds().max(1);
     let offset = i64::from(id.as_fields().0) % period;
     now + TimeDelta::milliseconds(period - (now.timestamp_millis() - offset).rem_euclid(period))
@@ -47,6 +50,12 @@ pub async fn look(app: &App, id: Uuid) -> Result<Pace> {
         if is_idle { app.watch_interval } else { app.watch_interval.min(DURING_A_GRANT) };
     // After downtime every database is due at once, so each idle one waits for its own slot instead.
     let is_backlog = is_idle && app.was_due_before_start(watch.due_at);
+    let member = if is_idle && live.is_empty() { Member::find(app, id).await } else { None };
+    if let Some(member) = member.as_ref().filter(|_| !is_backlog && watch.attempts == 0)
+        && member.is_cleared(app, &watch).await?
+    {
+        return Ok(Pace::Steady);
+    }
     let outcome = if is_backlog {
         Ok(None)
     } else {
@@ -58,6 +67,7 @@ pub async fn look(app: &App, id: Uuid) -> Result<Pace> {
         Ok(None) if live.is_empty() && is_idle && !is_backlog && can_rest(app, id).await? => {
             return Ok(watches::rest(store, &watch).await.map(|()| Pace::Steady)?);
         }
+        Ok(None) if let Some(member) = member => member.next_round(app, now),
         Ok(pause) => next_slot(id, interval, now).min(now + pause.unwrap_or(interval)),
         Err(TargetError::Pending(_)) => now + TimeDelta::seconds(1),
         Err(error) => {
@@ -197,6 +207,7 @@ mod tests {
                 Uuid::from_slice(&crate::keys::sha256(&[&number.to_be_bytes()])[..16]).unwrap();
             let slot = next_slot(id, minute, now);
             assert_eq!(next_slot(id, minute, slot), slot + minute);
+            assert_eq!(next_slot(id, minute, now + TimeDelta::microseconds(7)), slot);
             per_second[(slot - now).num_seconds() as usize] += 1;
         }
         assert!(per_second.iter().all(|&looks| looks < 35), "{per_second:?}");

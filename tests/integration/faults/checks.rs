@@ -6,6 +6,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use super::people::{FINAL, Story};
 use super::rig::{FORMER_APPROVER, Rig};
+use super::targets::Target;
 use crate::support::*;
 
 pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
@@ -13,7 +14,7 @@ pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
     rig.world.restart().await;
     let (world, mut endings) = (&rig.world, BTreeMap::<String, usize>::new());
     assert_eq!(
-        world.ledger.one("SELECT count(*) FROM tickets").await,
+        world.ledger.one("SELECT count(*) FROM tickets WHERE terms ->> 'reason' = 'Faults'").await,
         stories.len().to_string(),
         "a retry filed a second ticket"
     );
@@ -24,20 +25,37 @@ pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
         .db
         .ok("SELECT format('%s INSERT INTO marks (mark) VALUES (%L)', made_by, mark) FROM marks")
         .await;
-    marks.extend(rig.mariadb_tenant.db.ok("SELECT CONCAT(made_by, ' INSERT INTO marks (mark) VALUES (', QUOTE(mark), ')') FROM marks").await);
+    for (_, tenant) in &rig.mysql {
+        marks.extend(tenant.db.ok("SELECT CONCAT(made_by, ' INSERT INTO marks (mark) VALUES (', QUOTE(mark), ')') FROM marks").await);
+    }
+    for story in stories.iter().filter(|story| story.target == Target::Application) {
+        let allowed = story.attempts.iter().filter(|attempt| attempt.was_answered);
+        marks.extend(allowed.map(|attempt| format!("{} {}", story.ticket.user, attempt.sql)));
+    }
     let mut ran: HashSet<String> = marks.iter().cloned().collect();
     assert_eq!(ran.len(), marks.len(), "a statement ran twice");
+    let mut features = BTreeMap::<&str, usize>::new();
     for story in &stories {
         let ticket = story.ticket.get(world).await;
         *endings
             .entry(format!("{} {}", ticket["state"], ticket["end_reason"]).replace('"', ""))
             .or_default() += 1;
+        let is_ahead = ticket["is_approved_ahead"] == true;
+        for (feature, applies) in [
+            ("scoped", story.wish.is_scoped),
+            ("signed", story.wish.is_signed && !is_ahead),
+            ("ahead", is_ahead),
+        ] {
+            *features.entry(feature).or_default() +=
+                usize::from(applies && !ticket["started_at"].is_null());
+        }
         decisions_hold(world, story, &ticket).await;
         statements_are_recorded_and_in_time(&rig, story, &ticket, &mut ran).await;
     }
     assert_eq!(ran, HashSet::new(), "these ran, and nobody sent them");
     let openings = roles_were_approved(&rig, &stories);
-    let unlockings = accounts_were_approved(&rig, &stories);
+    let unlockings: usize =
+        rig.mysql.iter().map(|(server, _)| accounts_were_approved(server, &stories)).sum();
     nothing_is_open(&rig).await;
     let mails = mail_has_arrived(world).await;
     assert!(
@@ -55,7 +73,7 @@ pub async fn check(mut rig: Rig, ledger: &Postgres, stories: Vec<Story>) {
     assert_eq!(alarms, [""; 0], "nobody went round Glassgate");
     let enables = rig.oci.orders().await.into_iter().filter(|is_enable| *is_enable).count();
     println!(
-        "{} tickets, {openings} openings on PostgreSQL, {unlockings} on MariaDB and {enables} on Oracle, {} statements, {} mails: {endings:?}",
+        "{} tickets, {openings} openings on PostgreSQL, {unlockings} on MySQL and MariaDB and {enables} on Oracle, {features:?}, {} statements and actions, {} mails: {endings:?}",
         stories.len(),
         marks.len(),
         mails.len()
@@ -75,7 +93,7 @@ async fn decisions_hold(world: &World, story: &Story, ticket: &Value) {
     if !ticket["started_at"].is_null() {
         assert_eq!(
             time(&ticket["planned_end"]) - time(&ticket["started_at"]),
-            TimeDelta::hours(story.hours)
+            TimeDelta::hours(story.wish.hours)
         );
     }
     let last_word = match state {
@@ -140,7 +158,7 @@ fn roles_were_approved(rig: &Rig, stories: &[Story]) -> usize {
         let logged = DateTime::from_timestamp(found[1].parse::<i64>().unwrap() + 1, 0).unwrap();
         let latest = rig.clock_between(logged - PATIENCE, logged).1;
         assert!(
-            end <= latest + TimeDelta::hours(story.hours),
+            end <= latest + TimeDelta::hours(story.wish.hours),
             "{} was opened for too long",
             &found[2]
         );
@@ -150,9 +168,11 @@ fn roles_were_approved(rig: &Rig, stories: &[Story]) -> usize {
     count
 }
 
-/// Reads MariaDB's own log. Returns how often it was told to unlock a ticket's account.
-fn accounts_were_approved(rig: &Rig, stories: &[Story]) -> usize {
-    let log = std::fs::read_to_string(format!("{}/queries", rig.mariadb.folder)).unwrap();
+/// Reads the server's own log. Returns how often it was told to unlock a ticket's account.
+fn accounts_were_approved(server: &Mysql, stories: &[Story]) -> usize {
+    let log =
+        String::from_utf8_lossy(&std::fs::read(format!("{}/queries", server.folder)).unwrap())
+            .into_owned();
     let unlocked = captures(&log, r"ALTER USER `(glassgate_[\w-]{22})`@`%` ACCOUNT UNLOCK");
     for user in &unlocked {
         assert!(
@@ -160,7 +180,7 @@ fn accounts_were_approved(rig: &Rig, stories: &[Story]) -> usize {
             "{user} was opened with no approval"
         );
     }
-    assert!(!unlocked.is_empty(), "MariaDB's log has no opening");
+    assert!(!unlocked.is_empty(), "the server's log has no opening");
     unlocked.len()
 }
 
@@ -169,7 +189,9 @@ async fn nothing_is_open(rig: &Rig) {
                 UNION ALL SELECT usename FROM pg_stat_activity WHERE usename ~ '^glassgate_'";
     assert_eq!(rig.tenant.db.ok(open).await, [""; 0]);
     let open = "SELECT user FROM mysql.user WHERE user LIKE 'glassgate%' AND LENGTH(user) = 32";
-    assert_eq!(rig.mariadb_tenant.db.ok(open).await, [""; 0]);
+    for (_, tenant) in &rig.mysql {
+        assert_eq!(tenant.db.ok(open).await, [""; 0]);
+    }
     assert_eq!(rig.oci.state().await["enabled"], json!({}));
 }
 

@@ -5,6 +5,7 @@ mod fail_over;
 mod outages;
 mod people;
 mod rig;
+mod targets;
 
 use std::cell::Cell;
 
@@ -12,8 +13,9 @@ use futures_util::future::join_all;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use self::people::{People, Target};
+use self::people::People;
 use self::rig::Rig;
+use self::targets::Target;
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |typed| typed.parse().unwrap())

@@ -9,44 +9,12 @@ use rand::rngs::StdRng;
 use reqwest::RequestBuilder;
 use tokio::time::{sleep, timeout};
 
-use super::rig::Rig;
+use super::rig::{FLAVOURS, Rig};
+use super::targets::{GIVES_UP, Target, WayIn};
 use crate::support::*;
 
-/// After this, a person tries again, perhaps at the other server.
-const GIVES_UP: Duration = Duration::from_secs(8);
 const PAUSE: Duration = Duration::from_millis(100);
 pub const FINAL: [&str; 5] = ["ended", "failed", "denied", "withdrawn", "lapsed"];
-
-/// Each has one ticket at a time.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Target {
-    Postgres,
-    Mariadb,
-    Oracle(&'static str),
-}
-
-impl Target {
-    pub const ALL: [Self; 6] = [
-        Self::Mariadb,
-        Self::Mariadb,
-        Self::Postgres,
-        Self::Postgres,
-        Self::Oracle("east"),
-        Self::Oracle("west"),
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Postgres => "orders",
-            Self::Mariadb => "stock",
-            Self::Oracle(name) => name,
-        }
-    }
-
-    pub fn ocid(self) -> Option<String> {
-        matches!(self, Self::Oracle(_)).then(|| format!("{DATABASE}{}", self.name()))
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Plan {
@@ -55,6 +23,16 @@ enum Plan {
     RevokeAtOnce,
     Revoke,
     GiveBack,
+}
+
+/// What the seed decides about one ticket.
+#[derive(Clone, Copy)]
+pub struct Wish {
+    plan: Plan,
+    lasting: Duration,
+    pub hours: i64,
+    pub is_scoped: bool,
+    pub is_signed: bool,
 }
 
 #[derive(Debug)]
@@ -68,7 +46,8 @@ pub struct Attempt {
 pub struct Story {
     pub ticket: Ticket,
     pub target: Target,
-    pub hours: i64,
+    pub wish: Wish,
+    /// By Scott, now or ahead.
     pub was_approval_sent: bool,
     /// The ledger's names for the decisions that got a yes.
     pub acknowledged: Vec<&'static str>,
@@ -76,7 +55,7 @@ pub struct Story {
     pub attempts: Vec<Attempt>,
     pub was_used: bool,
     /// Kept through the stop, to try one more statement.
-    open_session: Option<Session>,
+    open_session: Option<WayIn>,
 }
 
 pub struct People<'a> {
@@ -102,20 +81,27 @@ impl People<'_> {
         Patience(self.is_calm, Instant::now())
     }
 
+    fn any_site(&self) -> String {
+        format!("http://127.0.0.1:{}", self.rig.nodes[rand::random_range(0..2)].http)
+    }
+
     /// Sends it to either server, until one answers with something else than its own failure.
-    async fn insist(&self, request: impl Fn(&str) -> RequestBuilder) -> (u16, Value) {
+    async fn insist_on_text(&self, request: impl Fn(&str) -> RequestBuilder) -> (u16, String) {
         let mut patience = self.patience();
         loop {
-            let site =
-                format!("http://127.0.0.1:{}", self.rig.nodes[rand::random_range(0..2)].http);
-            if let Ok(reply) = request(&site).timeout(GIVES_UP).send().await
+            if let Ok(reply) = request(&self.any_site()).timeout(GIVES_UP).send().await
                 && let status @ ..500 = reply.status().as_u16()
                 && let Ok(body) = reply.text().await
             {
-                return (status, serde_json::from_str(&body).unwrap_or_default());
+                return (status, body);
             }
             patience.pause("answer").await;
         }
+    }
+
+    async fn insist(&self, request: impl Fn(&str) -> RequestBuilder) -> (u16, Value) {
+        let (status, body) = self.insist_on_text(request).await;
+        (status, serde_json::from_str(&body).unwrap_or_default())
     }
 
     fn api(&self, site: &str, method: &str, path: &str) -> RequestBuilder {
@@ -151,19 +137,29 @@ impl People<'_> {
                 Plan::GiveBack,
                 Plan::GiveBack,
             ];
-            let (plan, hours) =
-                (plans[random.random_range(0..plans.len())], random.random_range(1..=2));
-            let lasting = Duration::from_millis(random.random_range(200..8000));
-            stories.push(self.one_ticket(target, plan, hours, lasting).await);
+            let wish = Wish {
+                plan: plans[random.random_range(0..plans.len())],
+                lasting: Duration::from_millis(random.random_range(200..8000)),
+                hours: random.random_range(1..=2),
+                is_scoped: random.random() && target.holds_a_scope(),
+                is_signed: random.random_ratio(1, 3),
+            };
+            stories.push(self.one_ticket(target, wish).await);
             in_the_calm += usize::from(self.is_calm.get());
             assert!(in_the_calm < 20, "the faults are over, and still no ticket is of use");
         }
         stories
     }
 
-    async fn one_ticket(&self, target: Target, plan: Plan, hours: i64, lasting: Duration) -> Story {
+    async fn one_ticket(&self, target: Target, wish: Wish) -> Story {
         let (key, earlier_orders) = (unique("key"), self.enables(target).await.len());
-        let body = json!({"customer": "scott", "database": target.name(), "reason": "Faults", "access_type": "read_write", "duration_hours": hours});
+        let mut body = json!({
+            "customer": "scott", "database": target.name(), "reason": "Faults", "access_type": "read_write",
+            "duration_hours": wish.hours, "tables": wish.is_scoped.then_some(["marks"]),
+        });
+        if target == Target::Application {
+            body = self.rig.shop.asking(body);
+        }
         let filed = self
             .insist(|site| {
                 self.api(site, "POST", "/tickets")
@@ -172,21 +168,30 @@ impl People<'_> {
             })
             .await;
         let mut ticket = Ticket::new(filed.1["id"].as_str().unwrap_or_else(|| panic!("{filed:?}")));
-        if target == Target::Mariadb {
+        if matches!(target, Target::Mysql(_)) {
             ticket.user = mysql_account_of(&ticket.id);
         }
+        let is_ahead = filed.1["is_approved_ahead"] == true;
+        let is_covered =
+            wish.is_scoped && wish.hours == 1 && ["orders", "stock"].contains(&target.name());
+        assert!(is_covered || !is_ahead, "beyond the consent that was given ahead: {filed:?}");
+        let subject = if is_ahead { "Approved ahead" } else { "Approval needed" };
         let (mut patience, mail) = (self.patience(), || {
-            self.rig.world.smtp.received(SCOTT, &["Approval needed", ticket.reference()])
+            self.rig.world.smtp.received(SCOTT, &[subject, ticket.reference()])
         });
         while mail().is_empty() {
             patience.pause("request mail").await;
         }
         let token = capture(&mail()[0].link(), "/t/(.+)");
+        let plan = match wish.plan {
+            Plan::Deny | Plan::Withdraw if is_ahead => Plan::RevokeAtOnce,
+            plan => plan,
+        };
         let was_approval_sent = !matches!(plan, Plan::Deny | Plan::Withdraw);
         let mut story = Story {
             ticket,
             target,
-            hours,
+            wish,
             was_approval_sent,
             acknowledged: vec![],
             stopped_at: None,
@@ -199,7 +204,7 @@ impl People<'_> {
             self.approve(&mut story, &token).await;
         }
         if matches!(plan, Plan::Revoke | Plan::GiveBack) {
-            self.use_it(&mut story, lasting).await;
+            self.use_it(&mut story, wish.lasting).await;
         }
         self.stop(&mut story, plan, &token).await;
         self.await_the_end(&story.ticket).await;
@@ -210,6 +215,13 @@ impl People<'_> {
     async fn approve(&self, story: &mut Story, token: &str) {
         let mut patience = self.patience();
         while self.state(&story.ticket).await == "pending" {
+            if story.wish.is_signed {
+                if self.sign(token).await {
+                    return story.acknowledged.push("approved");
+                }
+                patience.pause("signed approval").await;
+                continue;
+            }
             self.press(token, &[("action", "send_code")]).await;
             sleep(3 * PAUSE).await;
             for mail in self
@@ -229,6 +241,46 @@ impl People<'_> {
         }
     }
 
+    async fn sign(&self, token: &str) -> bool {
+        let fetch = |site: &str| {
+            Browser::default().request("GET", &format!("{site}/t/{token}/consent.txt"))
+        };
+        let (200, text) = self.insist_on_text(fetch).await else { return false };
+        self.press(token, &[("action", "approve"), ("signature", &self.rig.key.sign(&text).await)])
+            .await
+    }
+
+    /// One try, at either server.
+    async fn enter(&self, story: &Story, given: &Value) -> Option<WayIn> {
+        let node = &self.rig.nodes[rand::random_range(0..2)];
+        let (scheme, port) = match story.target {
+            Target::Postgres => ("postgres", node.gateway),
+            Target::Mysql(flavour) => {
+                ("mysql", node.mysql_gateways[FLAVOURS.iter().position(|it| *it == flavour)?])
+            }
+            _ => return self.redeem(&story.ticket).await,
+        };
+        let [user, password, database] =
+            ["user", "password", "database"].map(|name| given[name].as_str().unwrap());
+        let url = format!("{scheme}://{user}:{password}@127.0.0.1:{port}/{database}");
+        let way = WayIn::Gateway(timeout(GIVES_UP, Session::connect(&url)).await.ok()?.ok()?);
+        assert!(
+            !(story.wish.is_scoped && way.runs("SELECT * FROM orders").await),
+            "{} read a table beyond its scope",
+            story.ticket.id
+        );
+        Some(way)
+    }
+
+    async fn redeem(&self, ticket: &Ticket) -> Option<WayIn> {
+        let link = self.call("POST", ticket.path("/credentials")).await.1;
+        let code = capture(link["url"].as_str()?, "code=(.*)");
+        let shop_at = |site: &str| Shop { server: site.into(), ..self.rig.shop.clone() };
+        let fields = [("grant_type", "authorization_code"), ("code", &code)];
+        let reply = self.insist(|site| shop_at(site).oauth_request("token", &fields)).await.1;
+        Some(WayIn::Token(shop_at(&self.any_site()), reply["access_token"].as_str()?.into()))
+    }
+
     async fn use_it(&self, story: &mut Story, lasting: Duration) {
         let mut patience = self.patience();
         while ["approved", "enabling"].contains(&&*self.state(&story.ticket).await) {
@@ -245,25 +297,10 @@ impl People<'_> {
             story.was_used = true;
             return sleep(lasting).await;
         }
-        let [user, password, database] =
-            ["user", "password", "database"].map(|name| given[name].as_str().unwrap());
-        let (target, nodes) = (story.target, &self.rig.nodes);
-        let url = |node: usize| match target {
-            Target::Mariadb => format!(
-                "mysql://{user}:{password}@127.0.0.1:{}/{database}",
-                nodes[node].mariadb_gateway
-            ),
-            _ => {
-                format!("postgres://{user}:{password}@127.0.0.1:{}/{database}", nodes[node].gateway)
-            }
-        };
         let (mut session, started) = (None, Instant::now());
         while started.elapsed() < lasting {
             if session.is_none() {
-                session = timeout(GIVES_UP, Session::connect(&url(rand::random_range(0..2))))
-                    .await
-                    .ok()
-                    .and_then(Result::ok);
+                session = self.enter(story, &given).await;
             }
             session = story.try_a_statement(session).await;
             sleep(PAUSE / 2).await;
@@ -328,12 +365,15 @@ impl People<'_> {
     /// Asks the target, at the moment that Glassgate first says so.
     async fn check_that_it_is_closed(&self, story: &Story, earlier_orders: usize) {
         let (id, user) = (&story.ticket.id, &story.ticket.user);
-        if story.target == Target::Mariadb {
-            return assert_eq!(
-                self.rig.mariadb_tenant.traces_of(user).await,
-                [""; 0],
-                "{id} is over"
-            );
+        match story.target {
+            Target::Mysql(flavour) => {
+                let traces = self.rig.mysql_tenant(flavour).traces_of(user).await;
+                return assert_eq!(traces, [""; 0], "{id} is over");
+            }
+            Target::Application => {
+                return assert!(self.redeem(&story.ticket).await.is_none(), "{id} is over");
+            }
+            _ => {}
         }
         let Some(ocid) = story.target.ocid() else {
             let open = format!(
@@ -357,7 +397,7 @@ impl People<'_> {
         for order in orders {
             assert_eq!(
                 (&order["accessType"], &order["duration"]),
-                (&json!("READ_WRITE"), &json!(story.hours))
+                (&json!("READ_WRITE"), &json!(story.wish.hours))
             );
         }
     }
@@ -365,14 +405,14 @@ impl People<'_> {
 
 impl Story {
     /// Gives the session back if it still works.
-    async fn try_a_statement(&mut self, session: Option<Session>) -> Option<Session> {
+    async fn try_a_statement(&mut self, session: Option<WayIn>) -> Option<WayIn> {
         let sql = format!(
             "INSERT INTO marks (mark) VALUES ('{}-{}')",
             self.ticket.id,
             self.attempts.len()
         );
         let (session, sent) = (session?, real_time());
-        let was_answered = matches!(timeout(GIVES_UP, session.run(&sql)).await, Ok(Ok(_)));
+        let was_answered = session.runs(&sql).await;
         self.attempts.push(Attempt { sql, sent, settled: real_time(), was_answered });
         self.was_used |= was_answered;
         was_answered.then_some(session)

@@ -11,15 +11,17 @@ use rand::rngs::StdRng;
 use tokio::sync::{Mutex, Notify};
 use tokio::time::sleep;
 
-use super::people::Target;
+use super::targets::{APPLICATION, Target};
 use crate::support::*;
 
 const FAULTS_AT_ONCE: usize = 2;
+pub const FLAVOURS: [Flavour; 2] = [Flavour::Mariadb, Flavour::Mysql];
 
 pub struct Node {
     pub http: u16,
     pub gateway: u16,
-    pub mariadb_gateway: u16,
+    /// By the place in [`FLAVOURS`].
+    pub mysql_gateways: [u16; 2],
     to_ledger: Proxy,
     kill: Notify,
 }
@@ -29,10 +31,12 @@ pub struct Rig {
     pub oci: Oci,
     pub postgres: Postgres,
     pub tenant: Tenant,
-    pub mariadb: Mysql,
-    pub mariadb_tenant: MysqlTenant,
+    /// By the place in [`FLAVOURS`].
+    pub mysql: Vec<(Mysql, MysqlTenant)>,
+    pub shop: Shop,
+    pub key: SshKey,
     pub nodes: Vec<Node>,
-    links: [(&'static str, Proxy); 4],
+    links: Vec<(&'static str, Proxy)>,
     ledger_port: u16,
     standby: Postgres,
     /// That of a disabled user, whose rows keep coming back too.
@@ -63,7 +67,35 @@ const REFUSALS: [(&str, &str); 3] = [
 /// An approver who was removed, and whose row keeps coming back.
 pub const FORMER_APPROVER: &str = "former@tiger.example";
 
+/// Scott adds a key, and allows one hour in the table `marks` ahead.
+async fn arrange_consent(world: &World) -> SshKey {
+    let ticket = world.request(json!({})).await;
+    let settings = ticket.link(world, SCOTT).await + "/settings";
+    let key = world.add_new_key(&settings, SCOTT).await;
+    let limits = [
+        ("action", "allow_ahead"),
+        ("has_boxes", "yes"),
+        ("database", "orders"),
+        ("database", "stock"),
+        ("access_type", "read_write"),
+        ("duration_hours", "1"),
+        ("tables", "marks"),
+        ("days", "90"),
+    ];
+    world.with_code(&settings, SCOTT, &limits).await.expect(200);
+    world.api("POST", &ticket.path("/end")).await.expect(200);
+    key
+}
+
 impl Rig {
+    pub fn mysql_tenant(&self, flavour: Flavour) -> &MysqlTenant {
+        self.mysql
+            .iter()
+            .map(|(_, tenant)| tenant)
+            .find(|tenant| tenant.flavour == flavour)
+            .unwrap()
+    }
+
     pub async fn build() -> (Self, Postgres) {
         let (ledger, postgres) = (
             Postgres::durable(&[]),
@@ -73,24 +105,24 @@ impl Rig {
         world.add_customer("scott", &[SCOTT]).await;
         let tenant = postgres.tenant().await;
         tenant.as_owner("CREATE TABLE marks (mark text, made_by text DEFAULT session_user)").await;
-        let mariadb =
-            Flavour::Mariadb.private(&["--general-log", "--general-log-file=queries"]).await;
-        let mariadb_tenant = mariadb.tenant().await;
-        mariadb_tenant.db.ok("CREATE TABLE marks (mark text, made_by text DEFAULT (SUBSTRING_INDEX(USER(), '@', 1)))").await;
         let oci_port = capture(&oci.url, r":(\d+)").parse().unwrap();
-        let links = [
+        let mut links = vec![
             ("PostgreSQL", Proxy::to(postgres.port).await),
             ("Oracle", Proxy::to(oci_port).await),
             ("SMTP", Proxy::to(world.smtp.port).await),
-            ("MariaDB", Proxy::to(mariadb.port).await),
         ];
         world.settings.insert("SMTP_URL", format!("smtp://127.0.0.1:{}", links[2].1.port));
         world.database("add", "scott", &tenant.url_at(links[0].1.port)).await.ok();
-        let url = mariadb_tenant.url_at(links[3].1.port);
-        world
-            .run(&["database", "add", "scott", Target::Mariadb.name(), "--mysql-url", &url])
-            .await
-            .ok();
+        let mut mysql = vec![];
+        for (flavour, product) in FLAVOURS.into_iter().zip(["MariaDB", "MySQL"]) {
+            let server = flavour.private(&["--general-log", "--general-log-file=queries"]).await;
+            let (tenant, link) = (server.tenant().await, Proxy::to(server.port).await);
+            tenant.db.ok("CREATE TABLE marks (mark text, made_by text DEFAULT (SUBSTRING_INDEX(USER(), '@', 1)))").await;
+            let (name, url) = (Target::Mysql(flavour).name(), tenant.url_at(link.port));
+            world.run(&["database", "add", "scott", name, "--mysql-url", &url]).await.ok();
+            links.push((product, link));
+            mysql.push((server, tenant));
+        }
         for target in Target::ALL {
             if let Some(ocid) = target.ocid() {
                 let endpoint = format!("http://127.0.0.1:{}", links[1].1.port);
@@ -113,6 +145,8 @@ impl Rig {
         world.add_staff(ADMIN, "admin").await;
         world.run(&["approver", "add", "scott", FORMER_APPROVER]).await.ok();
         world.restart().await;
+        let shop = Shop::add(&world, APPLICATION, ENTRY_URL).await;
+        let key = arrange_consent(&world).await;
         world.confirm(SCOTT, FORMER_APPROVER).await;
         world.kill().await;
         let former_token = world.add_staff("former@provider.example", "operator").await;
@@ -126,7 +160,7 @@ impl Rig {
             nodes.push(Node {
                 http: free_port(),
                 gateway: free_port(),
-                mariadb_gateway: free_port(),
+                mysql_gateways: [free_port(), free_port()],
                 to_ledger: Proxy::to(ledger.port).await,
                 kill: Notify::new(),
             });
@@ -138,8 +172,9 @@ impl Rig {
                 oci,
                 postgres,
                 tenant,
-                mariadb,
-                mariadb_tenant,
+                mysql,
+                shop,
+                key,
                 nodes,
                 links,
                 ledger_port: ledger.port,
@@ -163,10 +198,12 @@ impl Rig {
                 );
                 let mut server = command
                     .env("GLASSGATE_DATABASE_URL", &url)
-                    .env(
-                        "GLASSGATE_MARIADB_GATEWAY_LISTEN",
-                        format!("127.0.0.1:{}", node.mariadb_gateway),
-                    )
+                    .envs(FLAVOURS.into_iter().zip(node.mysql_gateways).map(|(flavour, port)| {
+                        (
+                            format!("GLASSGATE_{}", flavour.gateway_setting()),
+                            format!("127.0.0.1:{port}"),
+                        )
+                    }))
                     .env_remove("GLASSGATE_MIGRATION_URL")
                     .spawn()
                     .unwrap();

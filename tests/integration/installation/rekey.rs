@@ -39,7 +39,7 @@ async fn after_two_new_keys_links_codes_tokens_tickets_mail_and_the_record_all_w
     let columns = "SELECT format('SELECT encode(substr(%I, 2, 4), ''hex'') FROM %I WHERE length(%1$I) > 0', column_name, table_name)
                    FROM information_schema.columns WHERE table_schema = 'public' AND table_name <> 'statement_texts'
                    AND column_name ~ '^(sealed|mac$)'";
-    let key_id = world.ledger.one("SELECT key_id FROM installation").await;
+    let key_id = world.ledger.one("SELECT master_key_id FROM installation").await;
     for query in world.ledger.ok(columns).await {
         assert!(world.ledger.ok(&query).await.iter().all(|id| *id == key_id), "{query}");
     }

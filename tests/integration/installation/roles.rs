@@ -70,6 +70,30 @@ async fn a_ledger_from_a_newer_version_is_refused() {
 }
 
 #[tokio::test]
+async fn two_versions_never_share_a_ledger() {
+    let mut world = World::start().await;
+    let ticket = world.grant("read_only").await;
+    // To a command, the running server now looks like one of the version before.
+    let undo = "DELETE FROM seaql_migrations WHERE version = '0017_servers' RETURNING version";
+    let latest = world.ledger.one(undo).await;
+    world.run(&["migrate"]).await.fails_with("stop all servers");
+
+    // A server that was cut off during the migration does not get back in.
+    world
+        .ledger
+        .ok(&format!("INSERT INTO seaql_migrations VALUES ('{latest}', 0), ('9999_future', 0)"))
+        .await;
+    let others = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()";
+    world.ledger.ok(others).await;
+    until("the refusal", async || world.log().contains("a newer Glassgate has migrated")).await;
+    assert!(Db::connect(&ticket.url()).await.is_err());
+    world.kill().await;
+
+    // This is how version 0.1.0 begins each connection.
+    assert_has(&world.ledger.error("SELECT key_id FROM installation").await, "does not exist");
+}
+
+#[tokio::test]
 async fn the_runbooks_statements_close_an_account_and_the_ticket_then_ends() {
     let mut world = World::start().await;
     let ticket = world.grant("read_only").await.unwatched(&world).await;

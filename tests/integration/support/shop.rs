@@ -1,5 +1,7 @@
 //! The provider's own application.
 
+use reqwest::RequestBuilder;
+
 use super::*;
 
 pub const ENTRY_URL: &str = "https://shop.provider.example/support/enter?from=glassgate";
@@ -29,9 +31,13 @@ impl Shop {
         world.request(self.asking(changes)).await.opened(world).await
     }
 
-    pub async fn oauth(&self, route: &str, fields: &[(&str, &str)]) -> Reply {
+    pub fn oauth_request(&self, route: &str, fields: &[(&str, &str)]) -> RequestBuilder {
         let form = Browser::default().form(&format!("{}/oauth/{route}", self.server), fields);
-        send(form.basic_auth(self.name, Some(&self.secret))).await
+        form.basic_auth(self.name, Some(&self.secret))
+    }
+
+    pub async fn oauth(&self, route: &str, fields: &[(&str, &str)]) -> Reply {
+        send(self.oauth_request(route, fields)).await
     }
 
     pub async fn redeem(&self, code: &str) -> Reply {
@@ -47,11 +53,15 @@ impl Shop {
         self.oauth("introspect", &[("token", token)]).await.expect(200).json()
     }
 
-    pub async fn act(&self, token: &str, action: &str, effect: &str) -> Reply {
+    pub fn action_request(&self, token: &str, action: &str, effect: &str) -> RequestBuilder {
         let request =
             Browser::default().request("POST", &format!("{}/api/v1/actions", self.server));
         let body = json!({"token": token, "action": action, "effect": effect}).to_string();
-        send(request.basic_auth(self.name, Some(&self.secret)).body(body)).await
+        request.basic_auth(self.name, Some(&self.secret)).body(body)
+    }
+
+    pub async fn act(&self, token: &str, action: &str, effect: &str) -> Reply {
+        send(self.action_request(token, action, effect)).await
     }
 }
 

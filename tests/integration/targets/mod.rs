@@ -4,3 +4,4 @@ mod application;
 mod mysql;
 mod oracle;
 mod postgres;
+mod servers;

@@ -144,6 +144,17 @@ impl Address {
         format!("{whole}{}", self.part.as_ref().map(Part::suffix).unwrap_or_default())
     }
 
+    /// Whether the two differ only in their database.
+    pub fn logs_in_like(&self, other: &Self) -> bool {
+        let bare = |address: &Self| Self {
+            database: String::new(),
+            database_bytes: None,
+            part: None,
+            ..address.clone()
+        };
+        bare(self) == bare(other)
+    }
+
     pub fn database_name(&self) -> &[u8] {
         self.database_bytes.as_deref().unwrap_or(self.database.as_bytes())
     }
