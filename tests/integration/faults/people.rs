@@ -160,13 +160,17 @@ impl People<'_> {
         if target == Target::Application {
             body = self.rig.shop.asking(body);
         }
-        let filed = self
-            .insist(|site| {
-                self.api(site, "POST", "/tickets")
-                    .header("idempotency-key", &key)
-                    .body(body.to_string())
-            })
-            .await;
+        let request = |site: &str| {
+            self.api(site, "POST", "/tickets")
+                .header("idempotency-key", &key)
+                .body(body.to_string())
+        };
+        let (mut filed, mut patience) = (self.insist(request).await, self.patience());
+        // A request that names tables needs its database.
+        while filed.1["detail"].as_str().is_some_and(|why| why.contains("cannot be listed")) {
+            patience.pause("list of tables").await;
+            filed = self.insist(request).await;
+        }
         let mut ticket = Ticket::new(filed.1["id"].as_str().unwrap_or_else(|| panic!("{filed:?}")));
         if matches!(target, Target::Mysql(_)) {
             ticket.user = mysql_account_of(&ticket.id);
