@@ -59,10 +59,9 @@ pub fn report(what: &str, unit: &str, baseline: &str, mut rounds: Vec<(f64, f64)
     );
 }
 
-pub async fn measure() {
-    let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&[]));
-    let (mut world, tenant) = (World::empty_on(&ledger).await, target.tenant().await);
-    world.clock = Clock::Real;
+/// A database with pgbench's tables, and its URL.
+async fn filled(target: &Postgres) -> (Tenant, String) {
+    let tenant = target.tenant().await;
     let direct = format!("{}?sslmode=disable", tenant.url());
     let mut fill = tools::command("pgbench");
     Ran::of(
@@ -73,6 +72,39 @@ pub async fn measure() {
     .await
     .ok();
     tenant.db.ok("CHECKPOINT").await;
+    (tenant, direct)
+}
+
+/// Two customers' tickets at once, beside a PgBouncer for each.
+pub async fn two_tickets() {
+    let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&[]));
+    let mut world = World::empty_on(&ledger).await;
+    world.clock = Clock::Real;
+    let ((first, first_url), (second, second_url)) = (filled(&target).await, filled(&target).await);
+    let poolers = [
+        PgBouncer::start(&first, "pool_mode = session").await,
+        PgBouncer::start(&second, "pool_mode = session").await,
+    ];
+    let pooled = [first.url_at(poolers[0].port), second.url_at(poolers[1].port)];
+    world.launch(&first_url, first).await;
+    world.enrol("second", &[SCOTT], &second_url).await;
+    let other = world.request(json!({"customer": "second"})).await.opened(&world).await;
+    let recorded = [world.grant("read_only").await.url(), other.url()];
+    let both = async |[first, second]: &[String; 2]| {
+        let (first, second) = tokio::join!(pgbench(first), pgbench(second));
+        first.steady + second.steady
+    };
+    let mut rounds = vec![];
+    for _ in 0..ROUNDS {
+        rounds.push((both(&recorded).await, both(&pooled).await));
+    }
+    report("pgbench -S, 16 clients on each of two tickets", "tps", "PgBouncer", rounds);
+}
+
+pub async fn measure() {
+    let (ledger, target) = (Postgres::durable(&[]), Postgres::durable(&[]));
+    let (mut world, (tenant, direct)) = (World::empty_on(&ledger).await, filled(&target).await);
+    world.clock = Clock::Real;
     let pooler = PgBouncer::start(&tenant, "pool_mode = session").await;
     let pooled = tenant.url_at(pooler.port);
     world.launch(&direct, tenant).await;

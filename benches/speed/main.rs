@@ -50,6 +50,7 @@ async fn main() {
     part("watch", watch::measure()).await;
     part("pages", pages::measure()).await;
     part("gateway", gateway::measure()).await;
+    part("tickets", gateway::two_tickets()).await;
     part("mysql", mysql::measure()).await;
     part("application", application::measure()).await;
     part("record", record::measure()).await;

@@ -42,13 +42,11 @@ impl Gateway {
         }
         let grant = timeout(LEDGER_TIMEOUT, sessions::grant_of(app, session)).await;
         let grant = Arc::new(grant.context("the ledger does not answer")??);
-        let runtime = self.runtime.get().context("the gateway has not started")?;
-        let _on_its_thread = runtime.enter();
-        let live = self.live.join(&self.app, grant.ticket.clone());
+        let live = self.join(grant.ticket.clone())?;
         if locked(&self.acting.0).insert(id, (live.clone(), grant.clone())).is_none() {
-            let (gateway, live) = (self.clone(), live.clone());
-            tokio::spawn(async move {
-                timeout(KEPT_FOR, live.ended()).await.ok();
+            let (gateway, kept) = (self.clone(), live.clone());
+            live.thread.spawn(async move {
+                timeout(KEPT_FOR, kept.ended()).await.ok();
                 locked(&gateway.acting.0).remove(&id);
             });
         }

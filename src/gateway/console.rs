@@ -4,8 +4,6 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::runtime::Handle;
-
 use super::Gateway;
 use crate::targets;
 use crate::targets::console::Answer;
@@ -27,9 +25,8 @@ impl Gateway {
         let conversation = async {
             let port = targets::port_of(identity);
             let protocol = self.protocol(port.map_or("", |port| port.name))?;
-            let runtime = self.runtime.get().cloned().unwrap_or_else(Handle::current);
             let serving = self.clone().serve(protocol.clone(), Box::new(far), source, None);
-            self.connections.spawn_on(serving, &runtime);
+            self.connections.spawn_on(serving, self.threads()?.first());
             protocol.console(Box::new(near), credentials, sql, &mut answer).await
         };
         let failure = match tokio::time::timeout(TIMEOUT, conversation).await {

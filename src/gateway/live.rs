@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use super::recorder;
 use super::recorder::{SESSIONS_PER_COMMIT, Submission};
+use super::threads::{Thread, Threads};
 use crate::clock;
 use crate::domain::Ticket;
 use crate::mutex::locked;
@@ -25,6 +26,7 @@ const CLOCK_POLL: Duration = Duration::from_millis(200);
 
 pub struct LiveTicket {
     pub ticket: Ticket,
+    pub thread: Thread,
     recorder: mpsc::Sender<Submission>,
     outcomes: Arc<Mutex<Vec<Finished>>>,
     cut: SetOnce<String>,
@@ -34,15 +36,16 @@ pub struct LiveTicket {
 pub struct LiveTickets(Mutex<HashMap<Uuid, Weak<LiveTicket>>>);
 
 impl LiveTickets {
-    pub fn join(&self, app: &Arc<App>, ticket: Ticket) -> Arc<LiveTicket> {
+    pub fn join(&self, app: &Arc<App>, threads: &Threads, ticket: Ticket) -> Arc<LiveTicket> {
         let mut tickets = locked(&self.0);
         if let Some(live) = tickets.get(&ticket.id).and_then(Weak::upgrade) {
             return live;
         }
         let ((recorder, submissions), outcomes) =
             (mpsc::channel(SESSIONS_PER_COMMIT), Arc::<Mutex<_>>::default());
-        tokio::spawn(recorder::run(app.clone(), ticket.clone(), submissions, outcomes.clone()));
-        let live = Arc::new(LiveTicket { ticket, recorder, outcomes, cut: SetOnce::new() });
+        let thread = threads.least_used();
+        thread.spawn(recorder::run(app.clone(), ticket.clone(), submissions, outcomes.clone()));
+        let live = Arc::new(LiveTicket { ticket, thread, recorder, outcomes, cut: SetOnce::new() });
         tickets.insert(live.ticket.id, Arc::downgrade(&live));
         live
     }

@@ -7,6 +7,7 @@ pub mod console;
 mod live;
 mod recorder;
 mod session;
+mod threads;
 pub mod wrong_passwords;
 
 use std::collections::HashMap;
@@ -17,22 +18,23 @@ use std::time::Duration;
 use anyhow::Context;
 use futures_util::future::{join, join_all};
 use tokio::net::TcpListener;
-use tokio::runtime::Handle;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use self::live::LiveTickets;
+use self::live::{LiveTicket, LiveTickets};
 use self::session::Session;
+use self::threads::Threads;
 use self::wrong_passwords::WrongPasswords;
+use crate::domain::Ticket;
 use crate::targets::protocol::{
     Admission, Conversation, Ending, GatewayTls, Greeting, Hello, Protocol,
 };
 use crate::targets::refusal::{Cause, Refusal};
 use crate::tcp::Stream;
 use crate::workflow::tickets::gateway_access;
-use crate::workflow::{App, LEDGER_TIMEOUT};
+use crate::workflow::{App, Error, LEDGER_TIMEOUT};
 use crate::{targets, tcp};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -47,20 +49,26 @@ pub struct Gateway {
     acting: actions::Acting,
     wrong_passwords: WrongPasswords,
     protocols: HashMap<&'static str, Arc<dyn Protocol>>,
-    room: Semaphore,
+    room: Arc<Semaphore>,
     closings: Semaphore,
     connections: TaskTracker,
     /// Set once the gateway runs.
-    runtime: OnceLock<Handle>,
+    threads: OnceLock<Threads>,
     stopping: CancellationToken,
+}
+
+struct LoggedIn {
+    admission: Admission,
+    hello: Hello,
+    live: Arc<LiveTicket>,
 }
 
 impl Gateway {
     pub fn new(app: &App) -> anyhow::Result<Arc<Self>> {
         let protocols = targets::ports().map(|port| (port.name, (port.protocol)())).collect();
-        let (live, acting, wrong_passwords, connections, runtime, stopping) = Default::default();
-        let (app, room) =
-            (Arc::new(app.with_own_pool(LEDGER_CONNECTIONS)?), Semaphore::new(CONNECTIONS_IN_ALL));
+        let (live, acting, wrong_passwords, connections, threads, stopping) = Default::default();
+        let app = Arc::new(app.with_own_pool(LEDGER_CONNECTIONS)?);
+        let room = Arc::new(Semaphore::new(CONNECTIONS_IN_ALL));
         let closings = Semaphore::new(CLOSINGS_AT_ONCE);
         Ok(Arc::new(Self {
             app,
@@ -71,7 +79,7 @@ impl Gateway {
             room,
             closings,
             connections,
-            runtime,
+            threads,
             stopping,
         }))
     }
@@ -80,13 +88,19 @@ impl Gateway {
         self.protocols.get(port).context("the gateway has no protocol for this database")
     }
 
+    fn threads(&self) -> anyhow::Result<&Threads> {
+        self.threads.get().context("the gateway has not started")
+    }
+
+    fn join(&self, ticket: Ticket) -> anyhow::Result<Arc<LiveTicket>> {
+        Ok(self.live.join(&self.app, self.threads()?, ticket))
+    }
+
     pub fn connections(&self) -> usize {
         CONNECTIONS_IN_ALL - self.room.available_permits()
     }
 
     /// Blocks until `stop`, which also ends every session. With `tls`, operators must use it.
-    ///
-    /// It keeps to this one thread, because handing a session from core to core costs more than relaying it.
     pub fn run(
         self: Arc<Self>,
         listeners: Vec<(&'static str, std::net::TcpListener)>,
@@ -94,7 +108,8 @@ impl Gateway {
         stop: CancellationToken,
     ) -> anyhow::Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        self.runtime.get_or_init(|| runtime.handle().clone());
+        let (threads, _running) = Threads::start(&runtime)?;
+        self.threads.get_or_init(|| threads);
         runtime.block_on(async {
             let mut ports = vec![];
             for (port, listener) in listeners {
@@ -144,29 +159,73 @@ impl Gateway {
         source: IpAddr,
         tls: Option<GatewayTls>,
     ) {
-        let (mut conversation, mut session) = (protocol.accept(stream), None);
-        let outcome = match self.room.try_acquire() {
-            Ok(_place) => {
-                let talk = self.converse(
-                    &*protocol,
-                    &mut *conversation,
-                    &mut session,
-                    source,
-                    tls.as_ref(),
-                );
-                let stopping =
-                    || Refusal::new(Cause::Ended, "this gateway is shutting down; connect again");
-                self.stopping.run_until_cancelled(talk).await.unwrap_or_else(|| Err(stopping()))
+        let mut conversation = protocol.accept(stream);
+        let Ok(place) = self.room.clone().try_acquire_owned() else {
+            // Clients show an error only after they have sent their greeting, so read that first.
+            timeout(Duration::from_secs(1), conversation.greet(None)).await.ok();
+            let message =
+                format!("this gateway is at its limit of {CONNECTIONS_IN_ALL} connections");
+            let refusal = Refusal::new(Cause::TooManyConnections, message);
+            return self.end(conversation, None, Some(refusal)).await;
+        };
+        let too_slow = |_| {
+            let seconds = HANDSHAKE_TIMEOUT.as_secs();
+            Refusal::new(
+                Cause::ProtocolViolation,
+                format!("logging in must take under {seconds} seconds"),
+            )
+        };
+        let logging_in = self.log_in(&*protocol, &mut *conversation, source, tls.as_ref());
+        let in_time = async { timeout(HANDSHAKE_TIMEOUT, logging_in).await.map_err(too_slow)? };
+        match self.until_stopped(in_time).await {
+            Ok(Some(logged_in)) => {
+                let thread = logged_in.live.thread.clone();
+                let relaying = self.clone().relay(conversation, source, logged_in, place);
+                self.connections.spawn_on(relaying, &thread);
             }
-            Err(_) => {
-                // Clients show an error only after they have sent their greeting, so read that first.
-                timeout(Duration::from_secs(1), conversation.greet(None)).await.ok();
-                let message =
-                    format!("this gateway is at its limit of {CONNECTIONS_IN_ALL} connections");
-                Err(Refusal::new(Cause::TooManyConnections, message))
+            other => {
+                drop(place);
+                self.end(conversation, None, other.err()).await;
+            }
+        }
+    }
+
+    async fn relay(
+        self: Arc<Self>,
+        mut conversation: Box<dyn Conversation>,
+        source: IpAddr,
+        LoggedIn { admission, hello, live }: LoggedIn,
+        place: OwnedSemaphorePermit,
+    ) {
+        let mut session = Session::new(self.app.clone(), source, live.clone());
+        let running = async {
+            tokio::select! {
+                biased;
+                refusal = live.ended() => Err(refusal),
+                outcome = session.run(&mut *conversation, &admission, hello) => outcome,
             }
         };
-        let Ending { dismiss_client, leave_database, outcomes } = conversation.end(outcome.err());
+        let outcome = self.until_stopped(running).await;
+        drop(place);
+        self.end(conversation, Some(session), outcome.err()).await;
+    }
+
+    async fn until_stopped<T>(
+        &self,
+        work: impl Future<Output = Result<T, Refusal>>,
+    ) -> Result<T, Refusal> {
+        let stopping =
+            || Refusal::new(Cause::Ended, "this gateway is shutting down; connect again");
+        self.stopping.run_until_cancelled(work).await.unwrap_or_else(|| Err(stopping()))
+    }
+
+    async fn end(
+        &self,
+        conversation: Box<dyn Conversation>,
+        session: Option<Session>,
+        refusal: Option<Refusal>,
+    ) {
+        let Ending { dismiss_client, leave_database, outcomes } = conversation.end(refusal);
         let closing = async {
             let Some(session) = session else { return };
             // Ending many processes keeps a database busy for seconds, so let all operators be cut off first.
@@ -176,33 +235,6 @@ impl Gateway {
         tokio::join!(dismiss_client, closing);
     }
 
-    async fn converse(
-        &self,
-        protocol: &dyn Protocol,
-        conversation: &mut dyn Conversation,
-        session: &mut Option<Session>,
-        source: IpAddr,
-        tls: Option<&GatewayTls>,
-    ) -> Result<(), Refusal> {
-        let too_slow = |_| {
-            let seconds = HANDSHAKE_TIMEOUT.as_secs();
-            Refusal::new(
-                Cause::ProtocolViolation,
-                format!("logging in must take under {seconds} seconds"),
-            )
-        };
-        let logging_in =
-            timeout(HANDSHAKE_TIMEOUT, self.log_in(protocol, conversation, source, tls));
-        let Some((admission, hello)) = logging_in.await.map_err(too_slow)?? else { return Ok(()) };
-        let live = self.live.join(&self.app, admission.ticket.clone());
-        let session = session.insert(Session::new(self.app.clone(), source, live.clone()));
-        tokio::select! {
-            biased;
-            refusal = live.ended() => Err(refusal),
-            outcome = session.run(conversation, &admission, hello) => outcome,
-        }
-    }
-
     /// Returns `None` if the connection only carried a cancel request.
     async fn log_in(
         &self,
@@ -210,7 +242,7 @@ impl Gateway {
         conversation: &mut dyn Conversation,
         source: IpAddr,
         tls: Option<&GatewayTls>,
-    ) -> Result<Option<(Admission, Hello)>, Refusal> {
+    ) -> Result<Option<LoggedIn>, Refusal> {
         let hello = match conversation.greet(tls).await? {
             Greeting::Session(hello) => hello,
             Greeting::Cancel(key) => {
@@ -229,6 +261,7 @@ impl Gateway {
                 self.wrong_passwords.count(hello.ticket_id, source);
             }
         })?;
-        Ok(Some((admission, hello)))
+        let live = self.join(admission.ticket.clone()).map_err(Error::from)?;
+        Ok(Some(LoggedIn { admission, hello, live }))
     }
 }
