@@ -90,5 +90,10 @@ pub async fn of_customers(store: &Store, ids: Vec<Uuid>) -> Result<Vec<ListedDat
 }
 
 pub async fn failing(store: &Store, limit: usize) -> Result<Vec<ListedDatabase>> {
-    select(store, "failure IS NOT NULL", &limit.to_string(), []).await
+    // No index covers `failure`, so the customers are narrowed down first.
+    let condition = "failure IS NOT NULL AND customer_id = ANY (ARRAY(
+        SELECT customer_id FROM databases WHERE check_failure IS NOT NULL
+        UNION SELECT customer_id FROM watches JOIN databases USING (id) WHERE last_error IS NOT NULL
+        UNION SELECT customer_id FROM arrivals WHERE last_error IS NOT NULL))";
+    select(store, condition, &limit.to_string(), []).await
 }
