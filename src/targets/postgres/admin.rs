@@ -33,8 +33,10 @@ const DEFAULT_PRIVILEGES: &str = "
     FROM pg_default_acl, aclexplode(defaclacl) WHERE defaclrole = $1";
 
 /// Whether an application may be connected with the rights of the owner `$1`, and so must not wait for a hand-over.
+/// It follows the owner's members, because `pg_has_role` for each of a server's roles takes quadratic time.
 const IS_IN_USE: &str = "
-    SELECT EXISTS (SELECT FROM pg_roles WHERE rolcanlogin AND NOT rolsuper AND pg_has_role(oid, $1::oid, 'MEMBER')
+    WITH RECURSIVE members (oid) AS (SELECT $1::oid UNION SELECT member FROM pg_auth_members JOIN members ON roleid = members.oid)
+    SELECT EXISTS (SELECT FROM pg_roles JOIN members USING (oid) WHERE rolcanlogin AND NOT rolsuper
                    AND (oid = $1 OR rolname <> current_user) AND NOT starts_with(rolname, 'glassgate_'))";
 
 /// Why `admin` cannot be granted here.
