@@ -237,7 +237,10 @@ impl People<'_> {
                 .rev()
                 .take(4)
             {
-                if self.press(token, &[("action", "approve"), ("code", &mail.code())]).await {
+                let code = mail.code();
+                let mut fields = vec![("action", "approve"), ("code", &code)];
+                fields.extend(story.wish.is_scoped.then_some(("table", "marks")));
+                if self.press(token, &fields).await {
                     return story.acknowledged.push("approved");
                 }
             }
